@@ -1,0 +1,3 @@
+from noisepost.cli import main
+
+main()

@@ -1,0 +1,16 @@
+"""The `noisepost` command: a thin module per subcommand, imported only when it is used."""
+
+import os
+
+from noisepost.cli.app import Commands
+
+COMMANDS = (
+    *("analyse", "lden", "uncertainty", "assess", "plan"),
+    *("init", "run", "doctor", "live", "status", "calibrate", "selftest", "export"),
+)
+
+
+def main() -> None:
+    """Run the command line."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads cost memory and start-up time.
+    Commands("noisepost", __name__, COMMANDS, "Noise levels that say how sure they are.").main()

@@ -1,0 +1,1 @@
+"""Reports: frames into intervals, and everything that goes over the wire."""

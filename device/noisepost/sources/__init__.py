@@ -1,0 +1,1 @@
+"""Where sound or levels come from: a module per source."""

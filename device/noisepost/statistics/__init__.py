@@ -1,0 +1,7 @@
+"""Uncertainty of noise levels: pure functions on arrays, a module per method."""
+
+from noisepost.statistics.estimate import Estimate
+from noisepost.statistics.histogram import Histogram
+from noisepost.statistics.levels import energy_mean
+
+__all__ = ["Estimate", "Histogram", "energy_mean"]

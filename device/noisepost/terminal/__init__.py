@@ -1,0 +1,1 @@
+"""The unattended terminal. Its public interface is `noisepost run` and its configuration file."""

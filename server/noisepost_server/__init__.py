@@ -1,0 +1,1 @@
+"""The noisepost server: ingest, store, indicators, API and dashboard."""
