@@ -1,0 +1,27 @@
+"""What a user may say about a log, where the file does not say it."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Literal
+
+Stamps = Literal["start", "centre", "end"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogOptions:
+    """None leaves the choice to the reader, which says what it took."""
+
+    column: str | None = None
+    """The name of the column of levels, or its number from 1."""
+    stamps: Stamps | None = None
+    """Where in its interval a row's time lies."""
+    date_order: DateOrder | None = None
+    step_s: float | None = None
+    """How long a row lasts."""
+    sheet: str | None = None
+    """The name of a workbook's sheet, or its number from 1."""
+    zone: tzinfo | None = None
+    """The zone of times that carry no offset, and of the results."""
+    start: str | None = None
+    """ISO 8601: when the first row begins, for a log without dates."""
