@@ -1,0 +1,133 @@
+/* What the kernel's files share. */
+#ifndef NOISEPOST_INTERNAL_H
+#define NOISEPOST_INTERNAL_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <string.h>
+
+#include "noisepost.h"
+
+enum {
+    STATES = 8,     /* of the weightings: Z, two of C's high-pass, three of its shape, two of A's high-pass */
+    GROUP = 8,      /* the vector paths step the time weightings once in this many samples */
+    SEGMENT = 128,  /* the most samples that one lane takes at a time */
+    SPANS = 5,      /* segment lengths: GROUP, 2 GROUP, ... SEGMENT */
+    BLOCK = 1024,   /* samples that go through the bank at a time */
+    ORDER = 32      /* of the predictor that invents the past at a start */
+};
+
+typedef struct {
+    double low, high; /* high is NaN if any sample is not finite */
+} extremes;
+
+/* The weightings as a linear system, from which the state at the end of a segment follows directly. */
+typedef struct {
+    double from_sample[SEGMENT][STATES];     /* row SEGMENT - 1 is for the segment's last sample */
+    double from_state[SPANS][STATES][STATES]; /* [span][old state][new state] */
+} leaps;
+
+/* Everything that the filters remember. All zeros is rest. */
+typedef struct {
+    double weighting[STATES], a_shape[3];
+    double resonator[2][NPK_RESONATORS];
+    struct stage_state {
+        double w1[NPK_BAND_SECTIONS][NPK_STAGE_BANDS], w2[NPK_BAND_SECTIONS][NPK_STAGE_BANDS];
+        double delay[NPK_ALLPASSES + 1][2]; /* the last input of each allpass, then the last output */
+        double odd_sample;
+        bool has_odd_sample;
+        double mean_square[NPK_STAGE_BANDS]; /* of the last frame in which the stage had a sample */
+    } stage[NPK_STAGES];
+} filters;
+
+/* Sums over the frame, before the gains. */
+typedef struct {
+    double c, z, c_peak;
+    double band[NPK_STAGES][NPK_STAGE_BANDS];
+    size_t band_samples[NPK_STAGES];
+} sums;
+
+/* The inner loops. reference.c and vector.h each give a set. */
+typedef struct {
+    const char *name;
+    void (*convert)(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x);
+    extremes (*scan)(const double *x, size_t count);
+    /* Takes off the offset and applies the response correction, in place. */
+    void (*correct)(npk_meter *meter, double *x, size_t count);
+    /* Weighs as many samples as suit the vectors, and returns how many. Writes a sum of A squares a GROUP. */
+    size_t (*weigh_groups)(npk_meter *meter, const double *x, size_t count, double *squares);
+    void (*filter_bands)(const npk_stage *stage, struct stage_state *state, const double *x, size_t count,
+                         double *sum);
+    /* Turns `pairs` pairs of samples into one each. `y` may be `x`. */
+    void (*halve)(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y);
+} loops;
+
+/* The time weightings, as mean squares of the A-weighted signal. */
+typedef struct {
+    double fast, slow, impulse, held;
+} detectors;
+
+/* One step of the detectors: what each keeps of itself, and what it takes of the step's sum of squares. */
+typedef struct {
+    detectors keep, take;
+    size_t samples;
+} pace;
+
+typedef enum { NOTHING_YET, SOUND, SILENCE, LOST } history;
+
+struct npk_meter {
+    npk_design design;
+    const loops *loops;
+    leaps leaps;
+    pace by_sample, by_group;
+
+    filters filters;
+    detectors detectors;
+    sums sums;
+    double offset; /* the DC found at the last start */
+
+    history before;     /* the frame before this one */
+    double last_sample; /* of that frame */
+    int rising_frames;  /* left until LAF has risen from silence */
+    int slow_frames;    /* left until the first second is known, from which Slow gets its past */
+    double first_second[NPK_FRAMES_PER_S];
+
+    int64_t start;         /* the index of x[0] in the stream */
+    size_t filled;         /* samples in x */
+    double *x, *squares;   /* a frame each */
+    double *past;          /* a second */
+    double halved[BLOCK];
+};
+
+/* reference.c */
+extern const loops npk_reference;
+void npk_weigh(npk_meter *meter, const double *x, size_t count, double *squares);
+void npk_find_leaps(npk_meter *meter);
+
+/* vector_baseline.c, vector_avx2.c */
+extern const loops npk_baseline;
+const loops *npk_fastest(void);
+
+/* frame.c */
+void npk_measure(npk_meter *meter, npk_frame *frame, double *bands);
+pace npk_pace(double rate_hz, size_t samples);
+
+/* bank.c */
+void npk_run_bank(npk_meter *meter, const double *x, size_t count);
+void npk_read_bank(npk_meter *meter, double share, double *bands);
+
+/* start.c */
+bool npk_is_cut(const double *x, size_t count, double silence);
+void npk_start_filters(npk_meter *meter, const double *x, size_t count);
+void npk_start_detectors(npk_meter *meter, const double *squares, size_t count, size_t samples_each);
+void npk_settle_slow(npk_meter *meter, double mean_square);
+
+/* levels.c */
+int16_t npk_class_of(double level_db);
+npk_frame npk_blank_frame(double time_s, double duration_s, uint32_t flags);
+
+static inline double larger(double a, double b) { return a > b ? a : b; }
+static inline double smaller(double a, double b) { return a < b ? a : b; }
+static inline size_t fewer(size_t a, size_t b) { return a < b ? a : b; }
+
+#endif
