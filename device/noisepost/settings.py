@@ -32,7 +32,7 @@ def load(path: Path, schema: type[T]) -> T:
             raise ValueError("Expected a path in quotes")
         return path.absolute().parent / Path(value).expanduser()
 
-    text = _read_text(path)
+    text = read_text(path)
     try:
         return msgspec.convert(tomllib.loads(text), schema, dec_hook=resolve)
     except tomllib.TOMLDecodeError as error:
@@ -43,7 +43,8 @@ def load(path: Path, schema: type[T]) -> T:
         raise InputError(f"{path} nests its values too deeply to be a settings file") from None
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
+    """A settings file's text, with plain line ends."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)

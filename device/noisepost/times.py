@@ -51,6 +51,8 @@ def parse_time(text: str, zone: tzinfo) -> float:
         moment = datetime.fromisoformat(text.strip())
     except ValueError:
         raise InputError(f"{text!r} is not a time; write it as 2026-03-01T08:00:00") from None
+    if not 1900 <= moment.year <= 2200:
+        raise InputError(f"{text!r} lies in the year {moment.year}; give one from 1900 to 2200")
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
