@@ -1,0 +1,128 @@
+"""`noisepost analyse`: reports from recordings or meter logs."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import click
+
+from noisepost.cli.inputs import Series, input_options, open_inputs
+from noisepost.cli.output import json_option, print_json
+from noisepost.cli.report_table import print_lines, print_report
+from noisepost.errors import InputError
+from noisepost.reports import Report, Reporter, ReportSettings, spreadsheet
+from noisepost.reports.settings import DEFAULT_PERCENTILES
+from noisepost.times import format_duration, parse_duration
+
+if TYPE_CHECKING:
+    from noisepost.plot import Plot
+
+log = logging.getLogger(__name__)
+_OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+@click.command("analyse")
+@input_options
+@click.option("--interval", metavar="DURATION", help="A report for each such interval, as in 15m.")
+@click.option("--percentiles", metavar="LIST", help="As in 5,50,95.  [default: 1,5,10,50,90,95,99]")
+@click.option("--confidence", type=float, default=0.95, show_default=True, help="Of every interval.")
+@click.option("--bands", is_flag=True, help="Add third-octave levels, and look for tones.")
+@click.option("--plot", "plot_path", type=_OUTPUT, help="Draw the result as .png, .svg or .pdf.")
+@click.option("--csv", "csv_path", type=_OUTPUT, help="Write the reports for a spreadsheet.")
+@json_option
+def command(plot_path: Path | None, csv_path: Path | None, as_json: bool, **options: Any) -> None:
+    """Levels with confidence intervals, from recordings or meter logs.
+
+    Several files are one series. Without --interval there is one report for all of it.
+    """
+    for path in filter(None, (plot_path, csv_path)):
+        _check_output(path, options)
+    series = open_inputs(**options)
+    settings = _settings(series, options)
+    plot = None
+    if plot_path:
+        from noisepost.plot import Plot
+
+        plot = Plot(plot_path, settings, ", ".join(path.name for path in options["files"]))
+    with ExitStack() as files:
+        reports: Iterable[Report] = _reports(series, settings, plot)
+        if csv_path:
+            file = files.enter_context(csv_path.open("w", encoding="utf-8", newline=""))
+            reports = _written(reports, file, options["bands"])
+        if as_json:
+            for report in reports:
+                print_json(report)
+        elif settings.interval_s:
+            print_lines(reports, series.zone)
+        else:
+            for report in reports:
+                print_report(report, series.zone)
+    if plot:
+        plot.save()
+
+
+def _reports(series: Series, settings: ReportSettings, plot: "Plot | None") -> Iterator[Report]:
+    reporter = Reporter(settings, checkpoints=False)
+    reporter.describe(bandwidth_hz=series.bandwidth_hz)
+    for frames in series.frames():
+        reports = reporter.add(frames)
+        if plot:
+            plot.add(frames, reports)
+        yield from reports
+    reports = reporter.finish()
+    if plot:
+        plot.add(None, reports)
+    yield from reports
+
+
+def _written(reports: Iterable[Report], file: TextIO, bands: bool) -> Iterator[Report]:
+    sheet = None
+    for report in reports:
+        sheet = sheet or spreadsheet.Sheet(
+            file, spreadsheet.columns(report.percentiles, bands or bool(report.bands))
+        )
+        sheet.write(report)
+        yield report
+
+
+def _settings(series: Series, options: dict[str, Any]) -> ReportSettings:
+    interval_s = None if options["interval"] is None else parse_duration(options["interval"])
+    settings = ReportSettings(
+        interval_s=interval_s,
+        percentiles=_percentiles(options["percentiles"]),
+        confidence=options["confidence"],
+        percentiles_of=series.percentiles_of,
+        zone=series.zone,
+        dated=series.dated,
+    )
+    if interval_s is not None:
+        rows, step = interval_s / series.step_s, format_duration(series.step_s)
+        if rows < 0.999:
+            raise InputError(f"--interval is shorter than the log's rows; give {step} or more")
+        offset = (series.start_s - settings.interval_around(series.start_s)[0]) / series.step_s
+        if rows < 50 and series.step_s >= 1 and max(abs(n - round(n)) for n in (rows, offset)) > 0.05:
+            log.warning("rows of %s straddle the intervals; each counts where its middle lies", step)
+    return settings
+
+
+def _percentiles(text: str | None) -> tuple[float, ...]:
+    if text is None:
+        return DEFAULT_PERCENTILES
+    try:
+        return tuple(
+            sorted({float(word.upper().lstrip("LAF")) for word in re.split(r"[,;\s]+", text.strip())})
+        )
+    except ValueError:
+        raise InputError(f"--percentiles takes numbers such as 5,50,95, not {text!r}") from None
+
+
+def _check_output(path: Path, options: dict[str, Any]) -> None:
+    """Before the work, so that a slip costs neither the wait nor an input file."""
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
+    inputs = filter(None, (*options["files"], options["calibrator"], options["response"]))
+    if path.exists() and any(path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input, and would be overwritten; name another file")

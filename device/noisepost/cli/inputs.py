@@ -1,0 +1,153 @@
+"""FILE... and its options, for every command that takes recordings and meter logs alike."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+
+from noisepost.cli.decibels import Decibels
+from noisepost.cli.log_options import LOG_OPTIONS, Command, log_options
+from noisepost.errors import InputError
+from noisepost.meter import read_response
+from noisepost.meter.frames import FRAME_S, Frames
+from noisepost.sources.audio.calibrator import full_scale_of
+from noisepost.sources.audio.channels import choose_channel
+from noisepost.sources.audio.recording import Recording, is_audio
+from noisepost.sources.audio.takes import arrange
+from noisepost.times import parse_time, parse_zone
+
+log = logging.getLogger(__name__)
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_AUDIO_OPTIONS = ("full_scale", "channel", "calibrator", "calibrator_level", "response")
+_OPTIONS = (
+    click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_FILE),
+    click.option("--start", metavar="TIME", help="When the input begins, as in 2026-03-01T08:00:00."),
+    click.option("--timezone", metavar="ZONE", help="The zone of local times, as in Europe/Berlin."),
+    click.option("--full-scale", type=Decibels(), help="Recordings: the level of a sample of 1.0."),
+    click.option("--channel", type=int, metavar="N", help="Recordings: the channel, from 1."),
+    click.option("--calibrator", type=_FILE, help="Recordings: a calibrator's tone at the same gain."),
+    click.option("--calibrator-level", type=Decibels(), help="Recordings: that tone's level.  [default: 94]"),
+    click.option("--response", type=_FILE, help="Recordings: the microphone's calibration file."),
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    """The input files as one series of frames."""
+
+    read: Callable[[], Iterator[Frames]]
+    start_s: float
+    end_s: float
+    step_s: float
+    zone: tzinfo
+    dated: bool
+    percentiles_of: Literal["LAF", "values"]
+    bandwidth_hz: float | None = None
+
+    def frames(self) -> Iterator[Frames]:
+        """The frames in time order, with a progress bar on a terminal if they take a while."""
+        from noisepost.cli.progress import Progress
+
+        with Progress(self.end_s - self.start_s, sys.stderr.isatty()) as progress:
+            for frames in self.read():
+                if len(frames):
+                    yield frames
+                    progress.show(frames.end_s - self.start_s)
+
+
+def input_options(command: Command) -> Command:
+    """Adds the arguments that `open_inputs` takes to a click command."""
+    command = log_options(command)
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def open_inputs(files: Sequence[Path], *, bands: bool = False, **options: Any) -> Series:
+    """Recordings or logs, told apart by their first bytes."""
+    seen = set()
+    for path in files:
+        if not path.is_file():
+            raise InputError(f"{path} is a pipe or a device; save it as a file first")
+        if not path.stat().st_size:
+            raise InputError(f"{path} is empty")
+        if path.resolve() in seen:
+            raise InputError(f"{path} is given twice; give each file once")
+        seen.add(path.resolve())
+    kinds = {is_audio(path): path for path in files}
+    if len(kinds) > 1:
+        raise InputError(f"{kinds[True]} is a recording and {kinds[False]} is not; give one kind at a time")
+    audio = True in kinds
+    for name in LOG_OPTIONS if audio else _AUDIO_OPTIONS:
+        if options.get(name) is not None:
+            flag = "--" + name.removesuffix("_s").replace("_", "-")
+            log.warning("%s does not apply to %s, and is not used", flag, "recordings" if audio else "logs")
+    zone = parse_zone(options["timezone"]) if options.get("timezone") else None
+    return _recordings(files, zone, bands, options) if audio else _logs(files, zone, options)
+
+
+def _logs(files: Sequence[Path], zone: tzinfo | None, options: dict[str, Any]) -> Series:
+    from noisepost.sources.logs import LogOptions, read_logs
+
+    given = {name: options.get(name) for name in (*LOG_OPTIONS, "start")}
+    rows = read_logs(files, LogOptions(zone=zone, **given))
+    basis: Any = "LAF" if rows.percentiles_of == "LAF" else "values"
+    return Series(rows.frames, rows.start_s, rows.end_s, rows.step_s, rows.zone, rows.dated, basis)
+
+
+def _recordings(files: Sequence[Path], zone: tzinfo | None, bands: bool, options: dict[str, Any]) -> Series:
+    recordings = [Recording(path) for path in files]
+    first = recordings[0]
+    channel = choose_channel(first, options.get("channel"))
+    for recording in recordings[1:]:
+        choose_channel(recording, channel)
+    known_zone = zone or first.metadata.zone
+    zone = known_zone or UTC
+    takes = arrange(recordings, zone, _full_scale_db(channel, options))
+
+    dated = all(recording.metadata.local_start for recording in recordings)
+    if options.get("start"):
+        shift_s = parse_time(options["start"], zone) - takes[0].start_s
+        for take in takes:
+            take.start_s += shift_s
+    elif dated and known_zone is None:
+        log.info("taking the recorder's clock as UTC (--timezone names its zone)")
+    if takes[0].full_scale_db is None:
+        log.warning("no calibration, so levels are dB re full scale; give --full-scale or --calibrator")
+    elif options.get("full_scale") is None and not options.get("calibrator"):
+        log.info("full scale is %g dB, by the file's metadata", takes[0].full_scale_db)
+
+    response = read_response(options["response"]) if options.get("response") else None
+    slowest = min(takes, key=lambda take: take.recordings[0].rate_hz)
+    dated = dated or bool(options.get("start"))
+    return Series(
+        lambda: (frames for take in takes for frames in take.frames(take.meter(bands, response), channel)),
+        takes[0].start_s,
+        takes[-1].end_s,
+        FRAME_S,
+        zone if dated else UTC,
+        dated,
+        "LAF",
+        slowest.meter(False, None).bandwidth_hz,
+    )
+
+
+def _full_scale_db(channel: int, options: dict[str, Any]) -> float | None:
+    full_scale_db: float | None = options.get("full_scale")
+    tone_db = options.get("calibrator_level")
+    if not options.get("calibrator"):
+        if tone_db is not None:
+            raise InputError("--calibrator-level needs --calibrator, the recording of the tone")
+        return full_scale_db
+    if full_scale_db is not None:
+        raise InputError("give --full-scale or --calibrator, not both")
+    tone = Recording(options["calibrator"])
+    full_scale_db = full_scale_of(tone, channel if channel <= tone.channels else 1, tone_db or 94.0)
+    log.info("full scale is %.2f dB, taking the tone in %s as %g dB", full_scale_db, tone.path, tone_db or 94)
+    return full_scale_db

@@ -1,0 +1,1 @@
+"""Recordings: WAV, BWF, RF64, FLAC and whatever else libsndfile decodes."""
