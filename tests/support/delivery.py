@@ -17,7 +17,7 @@ MARCH_S = 1772352000  # 2026-03-01T08:00:00Z
 
 
 def report(index, interval_s=900, values=0, start_s=MARCH_S):
-    """The `index`th interval, with a level that tells it from its neighbours. 900 values make it full size."""
+    """The `index`th interval, with a level of its own. 900 values make it full size."""
     start_s += index * interval_s
     plain = Report(
         schema=1,

@@ -129,6 +129,9 @@ class Archive:
         found: tuple[int, Any] | None = self.db.execute(query, (stream, seq)).fetchone()
         return found
 
+    def spans(self, after_s: float) -> list[tuple[float, float]]:
+        return self.db.execute("SELECT start_s, end_s FROM reports WHERE end_s > ?", (after_s,)).fetchall()
+
     def span_s(self) -> float:
         """The time that the reports cover."""
         if self._span_s is None:

@@ -50,7 +50,7 @@ class Repair:
         return []
 
     def sent(self, now: float) -> None:
-        """The broker has accepted a report. If nothing else is in doubt, the server has a moment to answer."""
+        """The broker has accepted a report. If nothing else is in doubt, the server gets a moment."""
         if not self._lacking:
             self._since = now
         elif self._window:

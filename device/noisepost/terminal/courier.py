@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from noisepost.reports import Ack
 from noisepost.reports.messages import MAX_RANGES, topic
 from noisepost.terminal.backfill import Repair
-from noisepost.terminal.ledger import Ranges, between, size, without
+from noisepost.terminal.ledger import Key, Ranges, between, size, without
 from noisepost.terminal.link import Parcel
-from noisepost.terminal.outbox import Key, Outbox
+from noisepost.terminal.outbox import Outbox
 
 log = logging.getLogger(__name__)
 

@@ -2,12 +2,15 @@
 
 import secrets
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 Ranges = list[tuple[int, int]]
 """A set of sequence numbers, as sorted ranges that include both ends and do not touch."""
+Key = tuple[str, int]
+"""A report's stream and sequence number."""
 LAST_SEQ = 2**53
 
 
@@ -114,6 +117,12 @@ class Books(Struct, frozen=True):
         books = self.amended(stream, held=without(self.of(stream).held, gone))
         lost = size(self.of(stream).unacknowledged) - size(books.of(stream).unacknowledged)
         return replace(books, dropped=self.dropped + lost)
+
+    def without_keys(self, keys: Iterable[Key]) -> "Books":
+        books = self
+        for stream, group in groupby(keys, lambda key: key[0]):
+            books = books.without_reports(stream, [(seq, seq) for _, seq in group])
+        return books
 
     def counts(self) -> Counts:
         ledgers = self.ledgers.values()

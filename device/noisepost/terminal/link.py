@@ -92,7 +92,7 @@ class Link:
             self._client.publish(topic, payload)
 
     def poll(self, timeout_s: float, *wakers: Any) -> tuple[list[Parcel], list[MQTTMessage]]:
-        """The parcels that the broker has answered, and the messages that it has sent. Raises `BrokerError`."""
+        """The parcels that the broker has answered, and its messages. Raises `BrokerError`."""
         sock = self._client.socket()
         oldest = next(iter(self.in_flight.values()), None)
         if oldest and time.monotonic() > oldest.sent_at + 2 * self._config.keepalive_s:

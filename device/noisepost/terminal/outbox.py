@@ -6,11 +6,10 @@ import os
 import shutil
 import sqlite3
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from itertools import groupby, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,16 +18,13 @@ from msgspec.structs import replace
 from noisepost.reports import Ack, Report
 from noisepost.terminal import salvage
 from noisepost.terminal.archive import FILE_NAME, Archive, Row, is_damage, unpack
-from noisepost.terminal.ledger import Books, Counts, members, merged, new_stream
+from noisepost.terminal.ledger import Books, Counts, Key, members, merged, new_stream
+from noisepost.terminal.notices import Notices
 from noisepost.terminal.retention import RetentionConfig
 
-__all__ = ["Key", "Outbox", "RetentionConfig"]
+__all__ = ["Outbox", "RetentionConfig"]
 
 log = logging.getLogger(__name__)
-
-Key = tuple[str, int]
-"""A report's stream and sequence number."""
-NOTICE_S = 86400.0
 
 
 class Outbox:
@@ -60,7 +56,7 @@ class Outbox:
         self._pieces: deque[bytes] = deque(maxlen=256)
         self._pieces_are_stale = False
         self._fault: str | None = None
-        self._notices: dict[str, tuple[float, str]] = {}
+        self._notices = Notices()
         with self._guard():
             self._writer()
         self._heed_marker()
@@ -98,8 +94,7 @@ class Outbox:
 
     def problems(self) -> list[str]:
         """What is wrong now, and the losses of the last day, each with its cure."""
-        recent = [text for at, text in list(self._notices.values()) if time.monotonic() - at < NOTICE_S]
-        return [fault, *recent] if (fault := self._fault) else recent
+        return [*filter(None, [self._fault]), *self._notices.recent()]
 
     def add(self, report: Report) -> Report:
         """Number and keep a report, and clear the checkpoints in the same transaction."""
@@ -124,6 +119,14 @@ class Outbox:
                 stored = self._archive.pieces()
         return [*stored, *self._pieces]
 
+    def spans(self, after_s: float) -> list[tuple[float, float]]:
+        """Start and end of the reports that end after `after_s`, sorted by start."""
+        spans = []
+        with self._guard():
+            spans += [(row.start_s, row.end_s) for row in self._waiting.values() if row.end_s > after_s]
+            spans += self._archive.spans(after_s) if self._archive else []
+        return sorted(spans)
+
     def unsent(self, limit: int) -> list[Key]:
         """The next reports for the `report` topic, in the order in which they were added."""
         with self._lock:
@@ -142,7 +145,7 @@ class Outbox:
             if payload is None and position >= 0:
                 before, self._books = self._books, self._books.without_reports(stream, [(seq, seq)])
                 if before.of(stream).held != self._books.of(stream).held:
-                    self._notice(
+                    self._notices.post(
                         "row", f"report {seq} is damaged on the disk, and was dropped; check the card"
                     )
             return payload
@@ -161,7 +164,9 @@ class Outbox:
             if ahead and ack.stream == self._books.stream:
                 self._books = replace(self._books, stream=new_stream())
                 text = "the server has later reports than this state directory, so a new stream has begun"
-                self._notice("copy", f"{text}; never copy a state directory from one terminal to another")
+                self._notices.post(
+                    "copy", f"{text}; never copy a state directory from one terminal to another"
+                )
 
     def save(self) -> None:
         """Write down what was sent and acknowledged. Until then a crash only causes repeats."""
@@ -183,7 +188,7 @@ class Outbox:
             self._commit(archive, books, row)
             stored = numbered
             if keys := archive.surplus(self._retention.max_age_s, self._retention.max_bytes):
-                before, books = self._books, _without(self._books, keys)
+                before, books = self._books, self._books.without_keys(keys)
                 archive.commit(books, drop=keys)
                 self._books = self._saved = books
                 self._announce_drops(before, "raise `max_age` or `max_size` under [retention]")
@@ -196,7 +201,7 @@ class Outbox:
         while self._waiting_bytes() > self._memory_bytes and len(self._waiting) > 1:
             oldest = next(iter(self._waiting))
             del self._waiting[oldest]
-            self._books = _without(self._books, [oldest])
+            self._books = self._books.without_keys([oldest])
         self._announce_drops(before, "free some disk space")
         with suppress(OSError):
             self._marker.touch()
@@ -295,7 +300,7 @@ class Outbox:
     def _set_aside(self, error: Exception) -> None:
         self._detach()
         target = salvage.set_aside(self._path)
-        self._notice(
+        self._notices.post(
             "file", f"{self._path} is corrupt ({error}), and was set aside as {target}; check the card"
         )
 
@@ -330,21 +335,6 @@ class Outbox:
         text = f"dropped the oldest reports unacknowledged, {self._books.dropped} so far"
         has_server = any(ledger.settled is not None for ledger in before.ledgers.values())
         if has_server or self.counts().backlog < before.counts().backlog:
-            self._notice("drop", f"{text}; bring the broker and the server back, or {cure}")
-        elif "serverless" not in self._notices:
-            self._notices["serverless"] = (-math.inf, "")
-            log.warning("%s: the broker took them, but no server has ever answered", text)
-
-    def _notice(self, kind: str, text: str) -> None:
-        """A loss. It is logged at most once a minute, and stays among the problems for a day."""
-        logged_at, _ = self._notices.get(kind, (-math.inf, ""))
-        if time.monotonic() > logged_at + 60:
-            log.warning("%s", text)
-            logged_at = time.monotonic()
-        self._notices[kind] = (logged_at, text)
-
-
-def _without(books: Books, keys: list[Key]) -> Books:
-    for stream, group in groupby(keys, lambda key: key[0]):
-        books = books.without_reports(stream, [(seq, seq) for _, seq in group])
-    return books
+            self._notices.post("drop", f"{text}; bring the broker and the server back, or {cure}")
+        else:
+            self._notices.mention("drop", f"{text}: the broker took them, but no server has ever answered")

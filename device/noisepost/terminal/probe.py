@@ -1,4 +1,4 @@
-"""One look at the broker, for `doctor`. It leaves a running terminal's connection and topics alone."""
+"""One look at the broker, for `doctor`. It leaves a running terminal's connection and status alone."""
 
 import secrets
 import ssl
@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 
 from noisepost.errors import InputError
 from noisepost.mqtt import BrokerError, MqttConfig
+from noisepost.reports import Live, encode
 from noisepost.reports.messages import topic
 from noisepost.terminal.link import Link, Parcel
+from noisepost.times import utc
 
 
 @dataclass
@@ -28,7 +30,7 @@ class Probe:
 
 
 def probe(config: MqttConfig, terminal: str, timeout_s: float = 5.0) -> Probe:
-    """Connect, and try the ACL with an empty message on `noisepost/<terminal>/probe`, which nobody reads."""
+    """Connect, and try the ACL with one message on `live` that carries no level."""
     result = Probe(tls=config.tls)
     if "@" in config.url and config.url.partition("@")[0].count(":") > 1:
         result.warnings.append("the URL holds a password; move it into a `password_file`")
@@ -49,7 +51,7 @@ def _look(link: Link, terminal: str, result: Probe, deadline: float) -> None:
         expires_s = ssl.cert_time_to_seconds(link.socket.getpeercert()["notAfter"])
         result.certificate_days = (expires_s - time.time()) / 86400
     link.subscribe(topic(terminal, "ack"))
-    trial = Parcel(f"noisepost/{terminal}/probe", b"")
+    trial = Parcel(topic(terminal, "live"), encode(Live(utc(time.time()), None, None)))
     link.send(trial)
     while time.monotonic() < deadline:
         parcels, messages = link.poll(0.05)
@@ -60,7 +62,7 @@ def _look(link: Link, terminal: str, result: Probe, deadline: float) -> None:
         result.error = "the broker does not accept messages; see its log"
     elif trial.refusal:
         result.may_publish = False
-        result.error = f"the broker denies publishing on {trial.topic} ({trial.refusal}); allow this terminal's topics in its ACL"
+        result.error = f"the broker denies publishing on {trial.topic} ({trial.refusal}); allow it in the ACL"
     elif link.protocol == "5":
         result.may_publish = True
     else:

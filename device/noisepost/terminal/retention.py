@@ -13,7 +13,7 @@ class RetentionConfig(Section):
     """The oldest reports go when either bound is passed."""
 
     max_age: str = "90d"
-    """Counted in time that later reports cover, so neither a wrong clock nor a spell without power ages them."""
+    """The time that later reports cover, so neither a wrong clock nor a power cut ages a report."""
     max_size: str = "200MB"
 
     def __post_init__(self) -> None:
