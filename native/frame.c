@@ -9,32 +9,8 @@ enum { RISE_FRAMES = 7 };          /* after six whole ones, Fast is within 0.011
 pace npk_pace(double rate_hz, size_t samples) {
     double n = (double)samples, step_s = n / rate_hz;
     detectors keep = {exp(-step_s / FAST_S), exp(-step_s / SLOW_S), exp(-step_s / IMPULSE_S), exp(-step_s / HOLD_S)};
-    return (pace){keep, {(1 - keep.fast) / n, (1 - keep.slow) / n, (1 - keep.impulse) / n, 0}, samples};
-}
-
-typedef struct {
-    double a, held, fast_max, fast_min, slow_max;
-} readings;
-
-static void detect(detectors *state, const pace *pace, const double *squares, size_t count, readings *out) {
-    const detectors keep = pace->keep, take = pace->take;
-    detectors d = *state;
-    readings r = *out;
-    double held = 0;
-    for (size_t i = 0; i < count; i++) {
-        d.fast = keep.fast * d.fast + take.fast * squares[i];
-        d.slow = keep.slow * d.slow + take.slow * squares[i];
-        d.impulse = keep.impulse * d.impulse + take.impulse * squares[i];
-        d.held = larger(keep.held * d.held, d.impulse);
-        r.a += squares[i];
-        held += d.held;
-        r.fast_max = larger(r.fast_max, d.fast);
-        r.fast_min = smaller(r.fast_min, d.fast);
-        r.slow_max = larger(r.slow_max, d.slow);
-    }
-    r.held += held * (double)pace->samples;
-    *state = d;
-    *out = r;
+    detectors take = {(1 - keep.fast) / n, (1 - keep.slow) / n, (1 - keep.impulse) / n, 1 - keep.held};
+    return (pace){keep, take, samples};
 }
 
 static double decibels(double exposure) { return exposure > 1e-90 ? 10 * log10(exposure) : NAN; }
@@ -42,9 +18,9 @@ static double decibels(double exposure) { return exposure > 1e-90 ? 10 * log10(e
 /* meter->squares holds a sum for each GROUP of the first `grouped` samples, then a square for each other one. */
 static void detect_between(npk_meter *meter, size_t from, size_t to, size_t grouped, readings *r) {
     size_t middle = to < grouped ? to : from > grouped ? from : grouped;
-    detect(&meter->detectors, &meter->by_group, meter->squares + from / GROUP, (middle - from) / GROUP, r);
+    meter->loops->detect(&meter->detectors, &meter->by_group, meter->squares + from / GROUP, (middle - from) / GROUP, r);
     if (to > middle)
-        detect(&meter->detectors, &meter->by_sample, meter->squares + grouped / GROUP + (middle - grouped),
+        meter->loops->detect(&meter->detectors, &meter->by_sample, meter->squares + grouped / GROUP + (middle - grouped),
                to - middle, r);
 }
 

@@ -47,21 +47,6 @@ typedef struct {
     size_t band_samples[NPK_STAGES];
 } sums;
 
-/* The inner loops. reference.c and vector.h each give a set. */
-typedef struct {
-    const char *name;
-    void (*convert)(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x);
-    extremes (*scan)(const double *x, size_t count);
-    /* Takes off the offset and applies the response correction, in place. */
-    void (*correct)(npk_meter *meter, double *x, size_t count);
-    /* Weighs as many samples as suit the vectors, and returns how many. Writes a sum of A squares a GROUP. */
-    size_t (*weigh_groups)(npk_meter *meter, const double *x, size_t count, double *squares);
-    void (*filter_bands)(const npk_stage *stage, struct stage_state *state, const double *x, size_t count,
-                         double *sum);
-    /* Turns `pairs` pairs of samples into one each. `y` may be `x`. */
-    void (*halve)(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y);
-} loops;
-
 /* The time weightings, as mean squares of the A-weighted signal. */
 typedef struct {
     double fast, slow, impulse, held;
@@ -72,6 +57,27 @@ typedef struct {
     detectors keep, take;
     size_t samples;
 } pace;
+
+/* What the detectors showed over a frame, before the gain: two sums over its samples, and three extremes. */
+typedef struct {
+    double a, held, fast_max, fast_min, slow_max;
+} readings;
+
+/* The inner loops. reference.c and vector.h each give a set. */
+typedef struct {
+    const char *name;
+    void (*convert)(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x);
+    extremes (*scan)(const double *x, size_t count);
+    /* Takes off the offset and applies the response correction, in place. */
+    void (*correct)(npk_meter *meter, double *x, size_t count);
+    /* Weighs as many samples as suit the vectors, and returns how many. Writes a sum of A squares a GROUP. */
+    size_t (*weigh_groups)(npk_meter *meter, const double *x, size_t count, double *squares);
+    void (*detect)(detectors *state, const pace *pace, const double *squares, size_t count, readings *out);
+    void (*filter_bands)(const npk_stage *stage, struct stage_state *state, const double *x, size_t count,
+                         double *sum);
+    /* Turns `pairs` pairs of samples into one each. `y` may be `x`. */
+    void (*halve)(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y);
+} loops;
 
 typedef enum { NOTHING_YET, SOUND, SILENCE, LOST } history;
 

@@ -28,7 +28,7 @@ static bool within(int32_t value, int32_t low, int32_t high) { return low <= val
 
 static bool is_valid(const npk_design *design) {
     if (!within(design->rate_hz, NPK_MIN_RATE_HZ, NPK_MAX_RATE_HZ) || !within(design->stages, 0, NPK_STAGES) ||
-        !within(design->resonators, 0, NPK_RESONATORS) || design->resonators % 4)
+        !within(design->resonators, 0, NPK_RESONATORS) || design->resonators % NPK_RESONATOR_SET)
         return false;
     for (const npk_stage *stage = design->stage; stage < design->stage + design->stages; stage++)
         if (!within(stage->bands, 0, NPK_STAGE_BANDS) || !within(stage->first_band, 0, NPK_BANDS - stage->bands))
@@ -46,7 +46,7 @@ npk_meter *npk_meter_init(void *memory, size_t size, const npk_design *design, n
     npk_meter *meter = (npk_meter *)((char *)memory + -(uintptr_t)memory % ALIGNMENT);
     memset(meter, 0, sizeof *meter);
     meter->design = *design;
-    meter->loops = path == NPK_REFERENCE ? &npk_reference : &npk_reference;
+    meter->loops = path == NPK_REFERENCE ? &npk_reference : path == NPK_BASELINE ? &npk_baseline : npk_fastest();
     meter->by_sample = npk_pace(design->rate_hz, 1);
     meter->by_group = npk_pace(design->rate_hz, GROUP);
     meter->x = (double *)((char *)meter + aligned(sizeof *meter));

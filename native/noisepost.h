@@ -28,7 +28,8 @@ enum {
     NPK_STAGE_BANDS = 4,   /* in a stage, at most */
     NPK_BAND_SECTIONS = 4, /* pole pairs in a band */
     NPK_ALLPASSES = 3,     /* in each of the two branches that halve the rate */
-    NPK_RESONATORS = 48    /* in the response correction, at most */
+    NPK_RESONATORS = 48,   /* in the response correction, at most */
+    NPK_RESONATOR_SET = 8  /* their number is a multiple of this */
 };
 
 /* The bits of noisepost.flags.Flag that the kernel sets. */
@@ -79,7 +80,7 @@ typedef struct {
     int32_t rate_hz;
     uint32_t flags;     /* set on every frame */
     int32_t stages;     /* 0 for no bands */
-    int32_t resonators; /* a multiple of 4; 0 for no correction */
+    int32_t resonators; /* 0 for no correction */
     npk_weightings weightings;
     npk_correction correction;
     double allpass[NPK_ALLPASSES][2]; /* (c + 1/z) / (1 + c/z), for the earlier and the later sample of a pair */

@@ -1,18 +1,7 @@
 /* The inner loops in plain scalar code: the definition of what the vector paths must compute. */
 #include "internal.h"
 
-static double sample_at(const void *samples, npk_format format, ptrdiff_t index) {
-    switch (format) {
-    case NPK_INT16: return ((const int16_t *)samples)[index] * 0x1p-15;
-    case NPK_INT32: return ((const int32_t *)samples)[index] * 0x1p-31;
-    case NPK_FLOAT32: return ((const float *)samples)[index];
-    default: return ((const double *)samples)[index];
-    }
-}
-
-static void convert(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x) {
-    for (size_t i = 0; i < count; i++) x[i] = sample_at(samples, format, (ptrdiff_t)i * stride);
-}
+#include "shared_loops.h"
 
 static extremes scan(const double *x, size_t count) {
     extremes found = {x[0], x[0]};
@@ -130,4 +119,4 @@ static void halve(const npk_design *design, struct stage_state *state, const dou
     }
 }
 
-const loops npk_reference = {"scalar", convert, scan, correct, NULL, filter_bands, halve};
+const loops npk_reference = {"scalar", convert_samples, scan, correct, NULL, detect, filter_bands, halve};

@@ -111,7 +111,7 @@ bool npk_is_cut(const double *x, size_t count, double silence) {
 
 /* The mean, unless a few values carry it: those are events, which say nothing about the time before. */
 static double background(const double *values, size_t count) {
-    double sorted[NPK_TICKS];
+    double sorted[NPK_TICKS] = {0};
     for (size_t i = 0; i < count; i++) {
         size_t at = i;
         for (; at > 0 && sorted[at - 1] > values[i]; at--) sorted[at] = sorted[at - 1];

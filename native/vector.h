@@ -1,0 +1,232 @@
+/* The inner loops on vectors of LANES doubles, written once with the compiler's vector extensions.
+ *
+ * The file that includes this defines LANES (2 or 4), and gets a static function for each member of `loops`.
+ * The weightings are vectorised along time, and the bank and the response correction across their filters.
+ */
+
+#include "shared_loops.h"
+
+typedef double vec __attribute__((vector_size(LANES * 8), aligned(8), may_alias));
+typedef double duo __attribute__((vector_size(16), aligned(8), may_alias));
+
+#define UNROLLED _Pragma("GCC unroll 8")
+#define INLINE static inline __attribute__((always_inline))
+
+/* ---- All that differs between processors ---- */
+
+#if LANES == 4
+INLINE vec all(double x) { return (vec){x, x, x, x}; }
+INLINE vec gather(const double *x, size_t apart) { return (vec){x[0], x[apart], x[2 * apart], x[3 * apart]}; }
+#else
+INLINE vec all(double x) { return (vec){x, x}; }
+INLINE vec gather(const double *x, size_t apart) { return (vec){x[0], x[apart]}; }
+#endif
+
+#if LANES == 4
+#define vec_max _mm256_max_pd
+#define vec_min _mm256_min_pd
+#elif defined __SSE2__
+#define vec_max _mm_max_pd
+#define vec_min _mm_min_pd
+#elif defined __aarch64__
+#define vec_max vmaxq_f64
+#define vec_min vminq_f64
+#else
+INLINE vec vec_max(vec a, vec b) { return (vec){larger(a[0], b[0]), larger(a[1], b[1])}; }
+INLINE vec vec_min(vec a, vec b) { return (vec){smaller(a[0], b[0]), smaller(a[1], b[1])}; }
+#endif
+
+INLINE vec load(const double *x) { return *(const vec *)x; }
+INLINE void store(double *x, vec value) { *(vec *)x = value; }
+
+INLINE double total(vec v) {
+    double sum = v[0];
+    UNROLLED for (int lane = 1; lane < LANES; lane++) sum += v[lane];
+    return sum;
+}
+
+/* ---- Input ---- */
+
+static void convert(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x) {
+    /* With a constant stride the compiler vectorises the plain loops. */
+    if (stride == 1) convert_samples(samples, format, count, 1, x);
+    else convert_samples(samples, format, count, stride, x);
+}
+
+static extremes scan(const double *x, size_t count) {
+    enum { WAYS = 4 }; /* independent chains, to hide each instruction's latency */
+    vec low[WAYS], high[WAYS], poison[WAYS];
+    UNROLLED for (int w = 0; w < WAYS; w++) low[w] = high[w] = all(x[0]), poison[w] = all(0);
+    size_t i = 0;
+    for (; i + WAYS * LANES <= count; i += WAYS * LANES)
+        UNROLLED for (int w = 0; w < WAYS; w++) {
+            vec v = load(x + i + w * LANES);
+            low[w] = vec_min(low[w], v);
+            high[w] = vec_max(high[w], v);
+            poison[w] += v * 0; /* NaN from NaN and from infinity */
+        }
+    extremes found = i < count ? npk_reference.scan(x + i, count - i) : (extremes){x[0], x[0]};
+    for (int w = 0; w < WAYS; w++) {
+        if (isnan(found.high + total(poison[w]))) return (extremes){NAN, NAN};
+        for (int lane = 0; lane < LANES; lane++)
+            found = (extremes){smaller(found.low, low[w][lane]), larger(found.high, high[w][lane])};
+    }
+    return found;
+}
+
+/* Runs LANES x WAYS resonators from `first` on over x, and adds their outputs to `sum`, lane by lane. */
+INLINE void resonate(npk_meter *meter, int first, const double *x, size_t count, vec *sum) {
+    enum { WAYS = NPK_RESONATOR_SET / LANES };
+    const npk_correction *c = &meter->design.correction;
+    double *old1 = meter->filters.resonator[0] + first, *old2 = meter->filters.resonator[1] + first;
+    vec w1[WAYS], w2[WAYS];
+    UNROLLED for (int k = 0; k < WAYS; k++) w1[k] = load(old1 + k * LANES), w2[k] = load(old2 + k * LANES);
+    for (size_t i = 0; i < count; i++) {
+        vec out = sum[i];
+        UNROLLED for (int k = 0; k < WAYS; k++) {
+            int at = first + k * LANES;
+            vec w = x[i] - load(c->a2 + at) * w2[k] - load(c->a1 + at) * w1[k];
+            out = out + load(c->b1 + at) * w1[k] + load(c->b0 + at) * w;
+            w2[k] = w1[k];
+            w1[k] = w;
+        }
+        sum[i] = out;
+    }
+    UNROLLED for (int k = 0; k < WAYS; k++) store(old1 + k * LANES, w1[k]), store(old2 + k * LANES, w2[k]);
+}
+
+static void correct(npk_meter *meter, double *x, size_t count) {
+    double offset = meter->offset, direct = meter->design.correction.direct;
+    for (size_t i = 0; i < count; i++) x[i] -= offset;
+    for (size_t at = 0; meter->design.resonators && at < count; at += SEGMENT) {
+        size_t length = fewer(SEGMENT, count - at);
+        vec sum[SEGMENT] = {0};
+        for (int first = 0; first < meter->design.resonators; first += NPK_RESONATOR_SET)
+            resonate(meter, first, x + at, length, sum);
+        for (size_t i = 0; i < length; i++) x[at + i] = direct * x[at + i] + total(sum[i]);
+    }
+}
+
+/* ---- The weightings, along time ----
+ *
+ * Each lane runs the plain filters over a segment of its own. For that it needs their state at the start of
+ * its segment, before the lane ahead of it has run. The block state-space form gives it: the state after a
+ * segment is a matrix times the state before, plus a matrix times the segment's samples.
+ */
+
+enum { PARTS = STATES / LANES }; /* vectors in one state */
+
+/* Writes the state at the start of each lane's segment, and moves `state` to the end of the last. */
+INLINE void leap(const leaps *leaps, int span, const double *x, double *state, double starts[LANES][STATES]) {
+    size_t length = (size_t)GROUP << span;
+    vec end[LANES][PARTS] = {0};
+    for (size_t i = 0; i < length; i++) {
+        const double *weights = leaps->from_sample[SEGMENT - length + i];
+        UNROLLED for (int lane = 0; lane < LANES; lane++)
+            UNROLLED for (int p = 0; p < PARTS; p++) end[lane][p] += x[lane * length + i] * load(weights + p * LANES);
+    }
+    UNROLLED for (int lane = 0; lane < LANES; lane++) {
+        memcpy(starts[lane], state, sizeof starts[lane]);
+        UNROLLED for (int old = 0; old < STATES; old++)
+            UNROLLED for (int p = 0; p < PARTS; p++)
+                end[lane][p] += state[old] * load(leaps->from_state[span][old] + p * LANES);
+        UNROLLED for (int p = 0; p < PARTS; p++) store(state + p * LANES, end[lane][p]);
+    }
+}
+
+INLINE vec high_pass(vec x, vec leak, vec *state) {
+    vec y = x - *state;
+    *state += leak * y;
+    return y;
+}
+
+typedef struct {
+    vec z_leak, c_leak, a_leak[2], b[3], a[3];
+    vec c, z, c_peak; /* sums */
+} lanes;
+
+INLINE void weigh_segments(lanes *l, double starts[LANES][STATES], const double *x, size_t length, double *squares) {
+    vec s[STATES], c_sum = l->c, z_sum = l->z, c_peak = l->c_peak;
+    UNROLLED for (int k = 0; k < STATES; k++) s[k] = gather(&starts[0][0] + k, STATES);
+    for (size_t group = 0; group < length / GROUP; group++) {
+        vec a_sum = all(0);
+        UNROLLED for (size_t i = 0; i < GROUP; i++) {
+            vec in = gather(x + group * GROUP + i, length);
+            vec z = high_pass(in, l->z_leak, &s[0]);
+            vec h = high_pass(high_pass(in, l->c_leak, &s[1]), l->c_leak, &s[2]);
+            vec c = h + s[3];
+            s[3] = s[4] + l->b[0] * h - l->a[0] * c;
+            s[4] = s[5] + l->b[1] * h - l->a[1] * c;
+            s[5] = l->b[2] * h - l->a[2] * c;
+            vec a = high_pass(high_pass(c, l->a_leak[0], &s[6]), l->a_leak[1], &s[7]);
+            a_sum += a * a;
+            z_sum += z * z;
+            c_sum += c * c;
+            c_peak = vec_max(c_peak, c * c);
+        }
+        UNROLLED for (int lane = 0; lane < LANES; lane++) squares[lane * (length / GROUP) + group] = a_sum[lane];
+    }
+    l->c = c_sum, l->z = z_sum, l->c_peak = c_peak;
+}
+
+static size_t weigh_groups(npk_meter *meter, const double *x, size_t count, double *squares) {
+    const npk_weightings *w = &meter->design.weightings;
+    lanes l = {.z_leak = all(w->z_leak), .c_leak = all(w->c_leak), .a_leak = {all(w->a_leak[0]), all(w->a_leak[1])}};
+    for (int k = 0; k < 3; k++) l.b[k] = all(w->c_shape.b[k]), l.a[k] = all(w->c_shape.a[k]);
+    size_t done = 0;
+    for (int span = SPANS - 1; span >= 0; span--)
+        for (size_t length = (size_t)GROUP << span; done + LANES * length <= count; done += LANES * length) {
+            double starts[LANES][STATES];
+            leap(&meter->leaps, span, x + done, meter->filters.weighting, starts);
+            weigh_segments(&l, starts, x + done, length, squares + done / GROUP);
+        }
+    meter->sums.c += total(l.c);
+    meter->sums.z += total(l.z);
+    for (int lane = 0; lane < LANES; lane++) meter->sums.c_peak = larger(meter->sums.c_peak, l.c_peak[lane]);
+    return done;
+}
+
+/* ---- The bank, across bands ---- */
+
+static void filter_bands(const npk_stage *stage, struct stage_state *state, const double *x, size_t count,
+                         double *sum) {
+    for (int band = 0; band < stage->bands; band += LANES) {
+        vec a1[NPK_BAND_SECTIONS], a2[NPK_BAND_SECTIONS], w1[NPK_BAND_SECTIONS], w2[NPK_BAND_SECTIONS];
+        UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++) {
+            a1[k] = load(stage->a1[k] + band), a2[k] = load(stage->a2[k] + band);
+            w1[k] = load(state->w1[k] + band), w2[k] = load(state->w2[k] + band);
+        }
+        vec squares = load(sum + band);
+        for (size_t i = 0; i < count; i++) {
+            vec y = all(x[i]);
+            UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++) {
+                vec w = y - a2[k] * w2[k] - a1[k] * w1[k];
+                y = w - w2[k];
+                w2[k] = w1[k];
+                w1[k] = w;
+            }
+            squares += y * y;
+        }
+        store(sum + band, squares);
+        UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++)
+            store(state->w1[k] + band, w1[k]), store(state->w2[k] + band, w2[k]);
+    }
+}
+
+/* The two branches run side by side. */
+static void halve(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y) {
+    duo c[NPK_ALLPASSES], delay[NPK_ALLPASSES + 1];
+    memcpy(c, design->allpass, sizeof c);
+    memcpy(delay, state->delay, sizeof delay);
+    for (size_t i = 0; i < pairs; i++) {
+        duo branch = *(const duo *)(x + 2 * i);
+        UNROLLED for (int k = 0; k < NPK_ALLPASSES; k++) {
+            duo out = delay[k] + c[k] * branch - c[k] * delay[k + 1];
+            delay[k] = branch;
+            branch = out;
+        }
+        delay[NPK_ALLPASSES] = branch;
+        y[i] = 0.5 * (branch[0] + branch[1]);
+    }
+    memcpy(state->delay, delay, sizeof delay);
+}
