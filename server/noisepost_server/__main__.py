@@ -1,0 +1,3 @@
+from noisepost_server.cli import main
+
+main()

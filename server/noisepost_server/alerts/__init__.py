@@ -1,0 +1,1 @@
+"""Alerts: one for each episode of exceedance, silence or a fault."""

@@ -1,0 +1,50 @@
+"""The web application: every route, behind the guard."""
+
+import logging
+
+import sqlalchemy as sa
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import JSONResponse
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.middleware.gzip import GZipMiddleware
+
+from noisepost.errors import InputError
+from noisepost_server.api import openapi, routes
+from noisepost_server.api.access import Access, Guard
+from noisepost_server.api.context import Parts, Served
+from noisepost_server.store.database import cause_of
+from noisepost_server.store.schema import facts
+
+log = logging.getLogger(__name__)
+
+
+def create_app(parts: Parts, access: Access) -> FastAPI:
+    """FastAPI's own /docs page is off: it loads its scripts from the internet."""
+    app = FastAPI(title="noisepost", version="1", docs_url=None, redoc_url=None)
+    app.state.parts = parts
+    app.include_router(routes.router)
+    app.add_api_route("/healthz", health, responses={503: {"description": "Reports are not being stored"}})
+    app.add_exception_handler(InputError, _bad_input)
+    app.add_exception_handler(SQLAlchemyError, _database_fails)
+    app.add_middleware(GZipMiddleware, compresslevel=1)
+    app.add_middleware(Guard, access=access)
+    openapi.describe(app)
+    return app
+
+
+def health(parts: Served) -> Response:
+    """200 while the server is subscribed and its database is open. It needs no token."""
+    with parts.database.read() as connection:
+        connection.execute(sa.select(facts.c.name).limit(1)).all()
+    if parts.worker.problem:
+        return JSONResponse({"status": "unavailable", "detail": "not storing reports; the log says why"}, 503)
+    return JSONResponse({"status": "ok"})
+
+
+def _bad_input(_request: Request, error: Exception) -> Response:
+    return JSONResponse({"detail": str(error)}, 422)
+
+
+def _database_fails(_request: Request, error: Exception) -> Response:
+    log.debug("a request failed: %s", cause_of(error))
+    return JSONResponse({"status": "unavailable", "detail": "the database does not answer"}, 503)

@@ -1,0 +1,91 @@
+"""What every route needs: the server's parts, common parameters, and ways to answer."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import msgspec
+from fastapi import Depends, HTTPException, Path, Query, Request, Response
+
+from noisepost.times import parse_time
+from noisepost_server.api.models import Page
+from noisepost_server.config import Config, Site, Sites
+from noisepost_server.ingest.intake import is_terminal
+from noisepost_server.ingest.worker import Worker
+from noisepost_server.store import queries
+from noisepost_server.store.database import Database
+
+MOST_ITEMS = 10_000
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The running server."""
+
+    config: Config
+    database: Database
+    sites: Sites
+    worker: Worker
+
+
+async def _parts(request: Request) -> Parts:
+    parts: Parts = request.app.state.parts
+    return parts
+
+
+Served = Annotated[Parts, Depends(_parts)]
+
+
+def _site(parts: Served, terminal: Annotated[str, Path(description="The terminal's name")]) -> Site:
+    if not (is_terminal(terminal) and queries.is_known(parts.database, terminal)):
+        raise HTTPException(404, f"there is no terminal {terminal!r}; /api/v1/terminals lists them")
+    return parts.sites[terminal]
+
+
+KnownSite = Annotated[Site, Depends(_site)]
+_TIME = "RFC 3339; a date, or a time without an offset, is on the site's clock"
+
+
+def _span(
+    site: KnownSite,
+    start: Annotated[str, Query(alias="from", description=f"Included. {_TIME}")] = "",
+    end: Annotated[str, Query(alias="to", description=f"Not included. {_TIME}")] = "",
+) -> tuple[int, int]:
+    from_ms, to_ms = (
+        _time_ms(text, site) if text else default
+        for text, default in zip((start, end), queries.ALL_TIME_MS, strict=True)
+    )
+    if from_ms > to_ms:
+        raise HTTPException(422, "`from` is after `to`; swap them")
+    return from_ms, to_ms
+
+
+def _time_ms(text: str, site: Site) -> int:
+    date, separator, clock = text.strip().partition("T")
+    restored = date + separator + clock.replace(" ", "+")  # An offset's plus that was not escaped.
+    return round(parse_time(restored, site.zone) * 1000)
+
+
+def _limit(limit: Annotated[str, Query(description=f"Items a page, {MOST_ITEMS} at most")] = "1000") -> int:
+    if limit and not (limit.isascii() and limit.isdigit() and len(limit) < 20 and int(limit) > 0):
+        raise HTTPException(422, "`limit` must be a whole number from 1")
+    return min(int(limit or 1000), MOST_ITEMS)
+
+
+Span = Annotated[tuple[int, int], Depends(_span)]
+Limit = Annotated[int, Depends(_limit)]
+
+
+def answer(content: Any) -> Response:
+    """JSON from structs."""
+    return Response(msgspec.json.encode(content), media_type="application/json")
+
+
+def page(request: Request, items: list[Any], resume: dict[str, Any] | None) -> Response:
+    """A page. `resume` holds the parameters that lead to the next, if there is one."""
+    if resume is None:
+        return answer(Page(items, None))
+    here = request.base_url.replace(
+        path=quote(request.scope["path"]), query=request.scope["query_string"].decode("latin-1")
+    )
+    return answer(Page(items, str(here.include_query_params(**resume))))

@@ -1,0 +1,35 @@
+"""The OpenAPI description of answers that are msgspec structs, which FastAPI does not read by itself."""
+
+from typing import Any
+
+import msgspec
+from fastapi import FastAPI
+
+_REF = "#/components/schemas/{name}"
+_kinds: list[Any] = []
+
+
+def gives(kind: Any) -> dict[str, Any]:
+    """Arguments for a route that answers with `kind`."""
+    _kinds.append(kind)
+    (schema,), _ = msgspec.json.schema_components([kind], ref_template=_REF)
+    return {"responses": {200: {"content": {"application/json": {"schema": schema}}}}}
+
+
+def describe(app: FastAPI) -> None:
+    """Add the structs, and the two ways to give a token, when the description is first asked for."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        components = document.setdefault("components", {})
+        for kind in _kinds:
+            _, schemas = msgspec.json.schema_components([kind], ref_template=_REF)
+            components.setdefault("schemas", {}).update(schemas)
+        components["securitySchemes"] = {
+            name: {"type": "http", "scheme": name} for name in ("bearer", "basic")
+        }
+        document["security"] = [{}, {"bearer": []}, {"basic": []}]
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

@@ -1,0 +1,53 @@
+"""`noisepost-server run`."""
+
+import logging
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+import click
+
+from noisepost.cli.output import json_option, print_json
+from noisepost_server.cli.options import FILE, config_option, configured, db_option, overridden
+from noisepost_server.server import Server
+
+log = logging.getLogger(__name__)
+_MQTT = ("url", "username", "password_file", "ca_file", "cert_file", "key_file")
+
+
+@click.command("run")
+@config_option
+@click.option("--broker", "url", metavar="URL", help="mqtt:// or mqtts://.  [default: mqtt://127.0.0.1:1883]")
+@db_option
+@click.option("--listen", metavar="HOST:PORT", help="Where to serve HTTP.  [default: 127.0.0.1:8080]")
+@click.option("--token-file", type=FILE, help="Every request must give the token in this file.")
+@click.option("--public", is_flag=True, default=None, help="Publish the data read-only, to everyone.")
+@click.option(
+    "--share/--no-share", default=None, help="Share reports with other workers.  [default: on PostgreSQL]"
+)
+@click.option("--username", help="The user at the broker.")
+@click.option("--password-file", type=FILE, help="That user's password.")
+@click.option("--ca-file", type=FILE, help="The CA that signed the broker's certificate.")
+@click.option("--cert-file", type=FILE, help="A client certificate for the broker.")
+@click.option("--key-file", type=FILE, help="That certificate's key.")
+@json_option
+def command(config_path: Path | None, as_json: bool, **options: Any) -> None:
+    """Store the terminals' reports, and serve the API and the dashboard."""
+    broker = {name: options.pop(name) for name in _MQTT}
+    config = configured(config_path, **options)
+    config = overridden(config, {"mqtt": overridden(config.mqtt, broker)})
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    sys.setswitchinterval(0.0005)  # Ingest gives up the GIL at every packet; a request must not keep it long.
+    with Server(config) as server:
+        if as_json:
+            print_json({"url": server.url, "database": server.database.name, "broker": config.mqtt.address})
+        else:
+            click.echo(f"Serving {server.url} from {server.database.name}")
+        while server.alive and not stop.wait(0.5):
+            pass
+    if not stop.is_set():
+        raise click.ClickException("the server stopped by itself; the log above says why")

@@ -1,0 +1,1 @@
+"""Long-term figures: reports into days, and days into months and years."""

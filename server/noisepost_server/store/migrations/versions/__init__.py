@@ -1,0 +1,1 @@
+"""A released step never changes. A change to `schema.py` is a new step."""

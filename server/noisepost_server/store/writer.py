@@ -1,0 +1,222 @@
+"""One batch of messages, in one transaction. Repeats and any order of arrival give the same database."""
+
+import json
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import msgspec
+import sqlalchemy as sa
+
+from noisepost.errors import InputError
+from noisepost.reports.messages import Ack, Live, Status, topic
+from noisepost.reports.model import Event, Report
+from noisepost_server.ingest.intake import Item, Notice, Received, Refusal, examine, refusal
+from noisepost_server.store import ranges, schema
+from noisepost_server.store.database import Database, add, insert, put
+from noisepost_server.store.ledger import Account, Stream, accounts
+from noisepost_server.store.measure import latest_of, ms
+from noisepost_server.store.schema import DAY_MS
+
+QUARANTINE_ROWS = 1000
+_BATCH = 1000
+
+
+@dataclass
+class Outcome:
+    """What a commit did, and what may now be said."""
+
+    stored: list[Received] = field(default_factory=list)
+    repeats: int = 0
+    refused: list[Refusal] = field(default_factory=list)
+    acks: dict[tuple[str, str], Ack] = field(default_factory=dict)
+    """By terminal and stream. Only the last of a terminal's is retained, so its current stream comes last."""
+
+
+def commit(database: Database, items: Sequence[Item], now_s: float) -> Outcome:
+    """Store the items, all or none."""
+    names = {name for item in items if (name := _terminal_of(item))}
+    with database.write() as connection, accounts(connection, names, now_s) as opened:
+        batch = _Batch(connection, opened, now_s)
+        for item in items:
+            batch.take(item)
+        return batch.finish()
+
+
+def store_reports(database: Database, reports: Iterable[Report], now_s: float) -> int:
+    """Store history without a broker, through the same checks. Gives the number of new reports."""
+    stored, batch = 0, list[Item]()
+    for report in reports:
+        item = examine(topic(report.terminal or "", "report"), msgspec.json.encode(report))
+        if isinstance(item, Refusal):
+            raise InputError(f"the report of {report.start.isoformat()} is {item.reason}")
+        batch.append(item)
+        if len(batch) == _BATCH:
+            stored += len(commit(database, batch, now_s).stored)
+            batch = []
+    return stored + len(commit(database, batch, now_s).stored)
+
+
+def store_live(database: Database, levels: dict[str, tuple[float, Live]]) -> None:
+    """Each terminal's last live level, with the time of its arrival."""
+    rows = [
+        {"terminal": terminal, "received_s": received_s, "body": msgspec.json.encode(live)}
+        for terminal, (received_s, live) in sorted(levels.items())
+    ]
+    with database.write() as connection:
+        put(connection, schema.live, rows)
+
+
+def _terminal_of(item: Item) -> str | None:
+    if isinstance(item, Refusal):
+        return item.identity[0] if item.identity else None
+    return item.terminal
+
+
+class _Batch:
+    def __init__(self, connection: sa.Connection, opened: dict[str, Account], now_s: float) -> None:
+        self._connection, self._accounts, self._now_s = connection, opened, now_s
+        self._outcome = Outcome()
+        self._new: dict[tuple[str, str, int], Received] = {}
+        self._touched: dict[tuple[str, str], None] = {}
+        self._early_events: dict[tuple[str, int], Event] = {}
+
+    def take(self, item: Item) -> None:
+        match item:
+            case Received():
+                self._report(item)
+            case Refusal():
+                self._refuse(item)
+            case Notice(terminal, Status() as status):
+                self._status(self._accounts[terminal], status)
+            case Notice(terminal, Event() as event):
+                self._early_events.setdefault((terminal, ms(event.start)), event)
+
+    def finish(self) -> Outcome:
+        stored = self._outcome.stored = list(self._new.values())
+        self._write_reports(stored)
+        self._write_revisions(stored)
+        self._write_events(stored)
+        self._write_quarantine()
+        for terminal, stream in sorted(
+            self._touched, key=lambda key: key[1] == self._accounts[key[0]].current
+        ):
+            self._outcome.acks[terminal, stream] = self._accounts[terminal].ack(stream)
+        return self._outcome
+
+    def _stream(self, terminal: str, stream: str) -> Stream:
+        self._touched[terminal, stream] = None
+        return self._accounts[terminal].streams.setdefault(stream, Stream())
+
+    def _report(self, item: Received) -> None:
+        account, stream = self._accounts[item.terminal], self._stream(item.terminal, item.stream)
+        if ranges.holds(stream.have, item.seq):
+            self._repeat(item)
+            return
+        self._new[item.terminal, item.stream, item.seq] = item
+        ranges.include(stream.have, item.seq)
+        ranges.exclude(stream.refused, item.seq)
+        stream.changed = True
+        row = account.row
+        row["reported_s"] = self._now_s
+        if row["judged_ms"] is None or item.start_ms < row["judged_ms"] or item.end_ms >= row["judge_at_ms"]:
+            row["due"] = True
+        account.episodes.end("silence", self._now_s)
+        if stream.latest is None or item.seq > stream.latest.seq:
+            stream.latest = latest_of(item.report, item.stream, item.seq)
+            if account.latest is stream.latest:
+                account.episodes.see_report(item.report, account.status)
+
+    def _repeat(self, item: Received) -> None:
+        """The first report of an identity stays. Another spelling of the same JSON is no conflict."""
+        table = schema.reports
+        own = (table.c.terminal == item.terminal, table.c.stream == item.stream, table.c.seq == item.seq)
+        twin = self._new.get((item.terminal, item.stream, item.seq))
+        first = twin.body if twin else self._connection.scalar(sa.select(table.c.body).where(*own))
+        if first is None or first == item.body or _same_json(first, item.body):
+            self._outcome.repeats += 1
+        else:
+            reason = f"conflict: report {item.seq} of stream {item.stream} is stored with other contents"
+            self._outcome.refused.append(refusal(item.topic, item.payload, reason))
+
+    def _refuse(self, item: Refusal) -> None:
+        self._outcome.refused.append(item)
+        if item.identity:
+            terminal, name, seq = item.identity
+            stream = self._stream(terminal, name)
+            if not ranges.holds(stream.have, seq):
+                ranges.include(stream.refused, seq)
+                stream.changed = True
+
+    def _status(self, account: Account, status: Status) -> None:
+        account.episodes.see_status(status)
+        if not status.online and account.status:  # A will knows little: keep what was last heard.
+            given = {
+                name: value for name, value in msgspec.structs.asdict(status).items() if value is not None
+            }
+            status = msgspec.structs.replace(account.status, **given)
+        account.status, account.row["status"] = status, msgspec.json.encode(status)
+        if stream := account.current:
+            self._touched[status.terminal, stream] = None
+
+    def _write_reports(self, stored: list[Received]) -> None:
+        if not stored:
+            return
+        keys = [
+            {"terminal": r.terminal, "stream": r.stream, "seq": r.seq, "start_ms": r.start_ms} for r in stored
+        ]
+        pairs = list(zip(keys, stored, strict=True))
+        self._connection.execute(schema.reports.insert(), [key | {"body": r.body} for key, r in pairs])
+        measures = [key | {"end_ms": r.end_ms, "body": r.measure} for key, r in pairs]
+        self._connection.execute(schema.measures.insert(), measures)
+
+    def _write_revisions(self, stored: list[Received]) -> None:
+        changes: dict[tuple[str, int], list[int]] = {}
+        for item in stored:
+            for day in range(item.start_ms // DAY_MS, (item.end_ms - 1) // DAY_MS + 1):
+                changes.setdefault((item.terminal, day), []).append(item.start_ms)
+        rows = [
+            {"terminal": terminal, "utc_day": day, "revision": len(starts), "from_ms": min(starts)}
+            | {"changed_s": self._now_s}
+            for (terminal, day), starts in changes.items()
+        ]
+        if rows:
+            table = schema.revisions
+            statement = insert(self._connection, table)
+            new, old = statement.excluded, table.c
+            earliest = sa.case((new.from_ms < old.from_ms, new.from_ms), else_=old.from_ms)
+            merged = {
+                "revision": old.revision + new.revision,
+                "from_ms": earliest,
+                "changed_s": new.changed_s,
+            }
+            upsert = statement.on_conflict_do_update(index_elements=table.primary_key, set_=merged)
+            self._connection.execute(upsert, rows)
+
+    def _write_events(self, stored: list[Received]) -> None:
+        """An event comes on its own and again in a report. The report's is the one that stays."""
+        final = {(item.terminal, ms(event.start)): event for item in stored for event in item.report.events}
+        for write, events in ((add, self._early_events), (put, final)):
+            rows = [
+                {"terminal": terminal, "start_ms": start_ms, "body": msgspec.json.encode(event)}
+                for (terminal, start_ms), event in events.items()
+            ]
+            write(self._connection, schema.events, rows)
+
+    def _write_quarantine(self) -> None:
+        refused, table = self._outcome.refused[-QUARANTINE_ROWS:], schema.quarantine
+        if not refused:
+            return
+        rows = [
+            {"fingerprint": item.fingerprint, "received_s": self._now_s, "topic": item.topic}
+            | {"reason": item.reason, "size": item.size, "excerpt": item.excerpt}
+            for item in refused
+        ]
+        add(self._connection, table, rows)
+        overflow = sa.select(table.c.id).order_by(table.c.id.desc()).offset(QUARANTINE_ROWS).limit(1)
+        self._connection.execute(table.delete().where(table.c.id <= overflow.scalar_subquery()))
+
+
+def _same_json(first: bytes, second: bytes) -> bool:
+    one, other = (json.loads(zlib.decompress(body), parse_int=float) for body in (first, second))
+    return bool(one == other)
