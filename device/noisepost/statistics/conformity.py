@@ -3,6 +3,8 @@
 import math
 from typing import Literal
 
+__all__ = ["Grade", "Verdict", "grade", "verdict"]
+
 Verdict = Literal["complies", "undecided", "exceeds"]
 Grade = Literal["precise", "regular", "informative"]
 

@@ -14,6 +14,19 @@ from noisepost.statistics.checks import checked_confidence
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.levels import level_of
 
+__all__ = [
+    "CHI",
+    "CLASS_1",
+    "Shape",
+    "TypeB",
+    "coverage_factor",
+    "expand",
+    "expanded_db",
+    "margins",
+    "standard_of",
+    "standard_uncertainty",
+]
+
 Shape = Literal["rectangle", "triangle", "normal", "unexceedable"]
 
 CHI: dict[Shape, float] = {

@@ -15,6 +15,24 @@ from noisepost.statistics.checks import checked_confidence, checked_levels
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.levels import level_of, to_exposure
 
+__all__ = [
+    "Relative",
+    "TypeA",
+    "background_error_db",
+    "combined",
+    "deviation",
+    "duration",
+    "emission",
+    "equivalent",
+    "expanded",
+    "lord",
+    "rectangle",
+    "series",
+    "situation",
+    "tau",
+    "triangle",
+]
+
 NEGLIGIBLE_BACKGROUND_DB = 10.0
 """Section 4.2: a background more than this far below the immission may be left out."""
 

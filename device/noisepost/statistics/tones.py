@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+__all__ = ["prominence_db", "prominent", "threshold_db"]
+
 CENTRES_HZ = (
     *(20, 25, 31.5, 40, 50, 63, 80, 100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250),
     *(1600, 2000, 2500, 3150, 4000, 5000, 6300, 8000, 10000, 12500),

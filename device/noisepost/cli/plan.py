@@ -1,0 +1,120 @@
+"""`noisepost plan`: how long, or how many times, to measure at a site."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import Any, TypeVar
+
+import click
+
+from noisepost.cli.decibels import decibels
+from noisepost.cli.figures import confidence_option, print_figures, print_notes
+from noisepost.cli.inputs import Series, input_options, open_inputs
+from noisepost.cli.output import json_option, print_table
+from noisepost.errors import InputError
+from noisepost.flags import Flag
+from noisepost.reports.interval import Interval
+from noisepost.reports.piece import Piece
+from noisepost.reports.stuck import stuck_steps
+from noisepost.statistics import planning
+from noisepost.statistics.levels import to_db
+from noisepost.times import format_duration, parse_duration
+
+Plan = TypeVar("Plan", planning.Duration, planning.Count)
+
+PERCENTILES = (10.0, 50.0, 90.0)
+_FAULTS = {
+    Flag.STUCK: "the level is stuck for part of the sample; check the microphone",
+    Flag.OVERLOAD: "the input overloaded, which hides the loudest events",
+}
+
+
+@click.command()
+@input_options
+@click.option(
+    "--within",
+    "within_db",
+    type=decibels,
+    metavar="DB",
+    required=True,
+    help="The wanted precision, either way.",
+)
+@click.option("--each", metavar="TIME", help="The length of one of several measurements, as in 5m.")
+@confidence_option
+@json_option
+def command(within_db: float, each: str | None, confidence: float, as_json: bool, **inputs: Any) -> None:
+    """How long, or how many times, to measure at this site.
+
+    FILE is a sample of the site: a recording or a meter log, best of 15 minutes or more.
+    """
+    if not 0.01 <= within_db <= 20:
+        raise InputError(f"--within {within_db:g} is out of range; give 0.01 to 20 dB, as in --within 1")
+    each_s = None if each is None else parse_duration(each)
+    sample = _sample(open_inputs(**inputs))
+    course = sample.course
+    try:
+        durations = planning.how_long(
+            course.levels_db,
+            course.step_s,
+            within_db,
+            percentiles=PERCENTILES,
+            confidence=confidence,
+            exposures=course.exposures,
+        )
+        leqs_db = to_db(course.exposures)
+        count = planning.how_many(leqs_db, course.step_s, within_db, each_s=each_s, confidence=confidence)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    durations = {name: _qualified(plan, sample.flags) for name, plan in durations.items()}
+    count = _qualified(count, sample.flags)
+    notes = list(_notes(durations["LAeq"], count, sample.totals.measured_s))
+    if as_json:
+        aim = {"within_db": within_db, "confidence": confidence, "sample_s": sample.totals.measured_s}
+        leq = asdict(durations.pop("LAeq"))
+        print_figures({**aim, **leq, "count": count, "percentiles": durations, "notes": notes})
+    else:
+        aim_text = f"To be within {within_db:g} dB at {100 * confidence:g} %"
+        header = ("", f"Sample of {format_duration(round(sample.totals.measured_s))}", "Measure", "")
+        print_table(_rows(durations, count), header, aim_text)
+    print_notes(notes)
+
+
+def _sample(series: Series) -> Interval:
+    sample = Interval(series.start_s, math.inf)
+    for frames in series.frames():
+        sample.add(Piece.of(frames))
+    if len(sample.course.levels_db) and stuck_steps(sample.course.levels_db, sample.course.step_s).any():
+        sample.flags |= Flag.STUCK
+    return sample
+
+
+def _qualified(plan: Plan, flags: Flag) -> Plan:
+    fault = next((reason for flag, reason in _FAULTS.items() if flag in flags), None)
+    return replace(plan, reliable=False, reason=fault) if fault else plan
+
+
+def _notes(duration: planning.Duration, count: planning.Count, sample_s: float) -> Iterator[str]:
+    yield "the plan holds for conditions like the sample's; it leaves out the instrument and unheard sources"
+    if not (duration.reliable or count.reliable):
+        yield "this sample is too short or too unsteady to plan from; take a longer one and plan again"
+    elif duration.duration_s and duration.reliable and duration.duration_s > 10 * sample_s:
+        yield "the plan reaches far beyond the sample, and slow changes may add to it; plan again on the way"
+
+
+def _rows(durations: dict[str, planning.Duration], count: planning.Count) -> Iterator[tuple[str, ...]]:
+    for name, plan in durations.items():
+        advice = "unknown" if plan.duration_s is None else f"once for {_rounded_up(plan.duration_s)}"
+        yield name, str(plan.sample), advice, _remark(plan)
+        if name == "LAeq":
+            times = f"{count.n} x {format_duration(count.each_s)}, at random times"
+            yield "", "", f"or {times if count.n else 'an unknown number of times'}", _remark(count)
+
+
+def _remark(plan: planning.Duration | planning.Count) -> str:
+    return "" if plan.reliable else f"not reliable: {plan.reason}"
+
+
+def _rounded_up(duration_s: float) -> str:
+    """A plan is good to tens of percent at best, so it is shown in round units."""
+    unit_s = next((unit for unit in (86400, 3600, 600, 60, 10) if duration_s >= 6 * unit), 1)
+    return format_duration(math.ceil(duration_s / unit_s) * unit_s)
