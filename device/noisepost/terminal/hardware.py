@@ -1,0 +1,18 @@
+"""Everything outside the process that a terminal touches, besides its source, its disk and its broker."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from noisepost.terminal.clock import Clock, SystemClock
+from noisepost.terminal.gpio import Panel
+from noisepost.terminal.systemd import Notifier
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """By default the real clock and /sys, with no pins and no systemd."""
+
+    clock: Clock = field(default_factory=SystemClock)
+    panel: Panel = field(default_factory=Panel)
+    notifier: Notifier = field(default_factory=Notifier)
+    sys: Path = Path("/sys")

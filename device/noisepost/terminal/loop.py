@@ -1,0 +1,101 @@
+"""The terminal: source -> meter -> frames -> interval -> report -> outbox -> MQTT."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import closing
+
+from noisepost.flags import Flag
+from noisepost.meter.frames import Frames
+from noisepost.sources.base import Block, Gap, Source
+from noisepost.terminal.calibration import Calibrations
+from noisepost.terminal.calibrator import Request
+from noisepost.terminal.check import Checker
+from noisepost.terminal.config import Config
+from noisepost.terminal.control import Question
+from noisepost.terminal.hardware import Hardware
+from noisepost.terminal.herald import Herald
+from noisepost.terminal.listener import AWAY_S, Listener, Snapshot
+from noisepost.terminal.recorder import Recorder
+from noisepost.terminal.timeline import timeline_for
+from noisepost.terminal.uplink import Uplink
+from noisepost.terminal.weather import Weather
+
+CHECKPOINT_S = 25.0
+
+
+class Terminal:
+    """Measures one source until it ends or is stopped. `answer` may be called from another thread."""
+
+    def __init__(
+        self, config: Config, source: Source, recorder: Recorder, uplink: Uplink | None, hardware: Hardware
+    ) -> None:
+        self._source, self._recorder = source, recorder
+        self._clock, self._panel = hardware.clock, hardware.panel
+        self._calibrations = Calibrations(config)
+        self._timeline = timeline_for(source, self._clock, config.clock.trusted, recorder.reached_s)
+        self._listener = Listener(config, self._calibrations, self._clock, self._timeline, source.start_s)
+        self._weather = Weather(config.weather)
+        self._checker = Checker(config, self._panel, self._listener)
+        parts = (self._listener, self._timeline, self._weather, self._checker, recorder)
+        self._herald = Herald(config, hardware, uplink, *parts)
+        self._checkpoint_s = -math.inf
+        self._lock = threading.Lock()
+
+    def run(self, stopped: Callable[[], bool]) -> bool:
+        """True if the source ended, and all of it is reported; False if the open interval was saved."""
+        with closing(self._source.blocks()) as blocks:
+            for block in blocks:
+                with self._lock:
+                    self._step(block)
+                    if stopped():
+                        self._record(self._listener.screen.release())
+                        self._recorder.pause()
+                        return False
+        with self._lock:
+            self._record(self._listener.finish())
+            self._recorder.finish()
+        return True
+
+    def _step(self, block: Block) -> None:
+        if self._timeline.follow():
+            self._recorder.mark(Flag.CLOCK_STEP)
+        if self._panel.pressed():
+            self._listener.calibrate(Request())
+        now_s = self._clock.monotonic_s()
+        readings = {} if isinstance(block, Gap) else block.readings
+        flags = self._weather.observe(now_s, readings, rained=self._panel.rained()) | self._checker.flags
+
+        self._record(self._listener.hear(block, flags))
+
+        self._checker.step(self._timeline.steady_s(now_s), self._timeline.shift_s)
+        if now_s >= self._checkpoint_s:
+            self._checkpoint(now_s)
+        self._herald.tell()
+
+    def _record(self, settled: Iterable[Frames]) -> None:
+        listener, timeline = self._listener, self._timeline
+        self._recorder.describe(listener.frontend.calibration, listener.frontend.bandwidth_hz)
+        for frames in settled:
+            self._recorder.add(frames.shifted(timeline.shift_s).flagged(timeline.flags))
+        if listener.away and listener.screen.empty:
+            self._recorder.advance(listener.now_s + timeline.shift_s - AWAY_S, timeline.flags)
+
+    def _checkpoint(self, now_s: float) -> None:
+        self._recorder.checkpoint()
+        self._calibrations.file.retry()
+        self._checker.file.retry()
+        self._checkpoint_s = now_s + CHECKPOINT_S
+
+    def answer(self, question: Question) -> Snapshot:
+        with self._lock:
+            if question.calibrate:
+                self._listener.calibrate(question.calibrate)
+            if question.cancel == self._listener.calibrator.progress.attempt:
+                self._listener.calibrator.give_up("it was cancelled")
+            return self._herald.snapshot()
+
+    def idle(self) -> None:
+        """Keep up the signs of life after the source has ended."""
+        with self._lock:
+            self._herald.tell()

@@ -1,0 +1,86 @@
+"""Puts a terminal together from its configuration, runs it, and takes it apart again."""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from msgspec import Struct
+
+from noisepost.reports import Report
+from noisepost.sources.base import Source
+from noisepost.sources.file import FileConfig
+from noisepost.terminal import control, playback, state
+from noisepost.terminal.config import Config
+from noisepost.terminal.hardware import Hardware
+from noisepost.terminal.loop import Terminal
+from noisepost.terminal.outbox import Outbox
+from noisepost.terminal.recorder import Recorder
+from noisepost.terminal.uplink import Uplink
+
+log = logging.getLogger(__name__)
+
+_REMINDER_S = 30.0
+
+
+class Outcome(Struct, frozen=True):
+    """How a run ended."""
+
+    ended: bool
+    """The source came to its end; otherwise the terminal was stopped."""
+    skipped: int = 0
+    """Reports that the broker would not take."""
+
+
+def serve(
+    config: Config,
+    hardware: Hardware,
+    stopped: Callable[[], bool] = lambda: False,
+    on_report: Callable[[Report], None] = lambda _: None,
+    source: Source | None = None,
+) -> Outcome:
+    """Measure until `stopped`, or until the source has ended and the broker has every report.
+
+    `source` stands in for the configured one.
+    """
+    with ExitStack() as stack:
+        stack.enter_context(state.own(config.state_dir))
+        outbox = stack.enter_context(Outbox(config.state_dir, config.terminal, config.retention))
+        uplink = Uplink(config.mqtt, outbox, config.interval_s) if config.mqtt else None
+        recorder = Recorder(config, outbox, on_report, uplink.event if uplink else lambda _: None)
+        terminal = Terminal(config, source or _open(config, recorder, hardware), recorder, uplink, hardware)
+        stack.enter_context(control.answering(config.state_dir, terminal.answer))
+        if uplink:
+            uplink.start()
+            stack.callback(uplink.stop)
+        stack.callback(hardware.notifier.stopping)
+        hardware.notifier.ready()
+        where = config.mqtt.address if config.mqtt else "the state directory only, as there is no [mqtt]"
+        log.info("%s is measuring; a report every %s goes to %s", config.terminal, config.interval, where)
+
+        ended = terminal.run(stopped)
+        if ended and uplink:
+            _drain(uplink, outbox, terminal, hardware, stopped)
+        return Outcome(ended, uplink.skipped if uplink else 0)
+
+
+def _open(config: Config, recorder: Recorder, hardware: Hardware) -> Source:
+    if isinstance(config.source, FileConfig):
+        now_s = hardware.clock.monotonic_s() + hardware.clock.offset_s()
+        return playback.resume(config.source, config.state_dir, recorder, now_s)
+    return config.source.open()
+
+
+def _drain(
+    uplink: Uplink, outbox: Outbox, terminal: Terminal, hardware: Hardware, stopped: Callable[[], bool]
+) -> None:
+    reminded_s = -math.inf
+    while not stopped() and not uplink.wait_drained(1.0):
+        terminal.idle()
+        if not uplink.drained and hardware.clock.monotonic_s() > reminded_s + _REMINDER_S:
+            reminded_s = hardware.clock.monotonic_s()
+            log.info(
+                "the source has ended; waiting for the broker to accept %d reports, "
+                "which are kept for the next run if you stop this one",
+                outbox.counts().backlog,
+            )
