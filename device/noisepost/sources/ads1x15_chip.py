@@ -24,7 +24,9 @@ RATES_HZ = {
 FULL_CODE = 32768
 _GAINS = (2 / 3, 1, 2, 4, 8, 16)
 _CONFIG, _START, _SINGLE, _SETTINGS = 1, 0x8000, 0x0100, 0x7FE0
+_WIDE_V, _BIASED_V = 1.024, 0.2
 _MAX_TRANSFERS = 1000
+_SLOWEST_HZ = 8
 
 
 def load_driver(chip: str) -> Any:
@@ -37,6 +39,11 @@ def load_driver(chip: str) -> Any:
             f"the ads1x15 source needs Adafruit's driver ({error}); "
             'run `pip install ".[pi]"`, or ".[pi5]" on a Pi 5'
         ) from None
+
+
+def looks_open(volts: float, range_v: float) -> bool:
+    """Whether an open input could read `volts` on this range."""
+    return 0.3 < volts < 1.0 if range_v >= _WIDE_V else volts < 0.02
 
 
 class _LinuxBus:
@@ -116,7 +123,7 @@ class Chip:
             self._adc = driver(self._bus, data_rate=rate_hz, address=address)
         except ValueError:
             raise OSError(errno.ENXIO, "nothing answers there") from None
-        self._finish_conversion()  # Whoever had the chip before may have left it running.
+        self._finish_conversion(_SLOWEST_HZ)  # Whoever had the chip before may have left it running.
 
     def convert(self, pin: str, range_v: float) -> int:
         """One single-shot conversion."""
@@ -124,14 +131,29 @@ class Chip:
         self._bus.transfers = 0
         if adc.mode != _SINGLE:
             adc.mode = _SINGLE
-            self._finish_conversion()
+            self._finish_conversion(self._rate_hz)
         if adc.gain != _GAINS[pga]:
             adc.gain = _GAINS[pga]
         adc.read(mux)  # Its scale for the ADS1015 differs between releases; the register's does not.
-        code = self._code(fast=True)
         self._expected = mux << 12 | pga << 9 | _SINGLE | RATES_HZ[self._model].index(self._rate_hz) << 5
+        code = self._code(fast=True)
         self.verify()
         return code
+
+    def volts(self, pin: str, range_v: float) -> float:
+        """The same, in volts."""
+        return self.convert(pin, range_v) * range_v / FULL_CODE
+
+    def is_open(self, pin: str, range_v: float) -> bool:
+        """Whether nothing drives an input that has just read as `looks_open`.
+
+        The chip's input impedances change with its range. They hold an open input at about 0.5 V on the
+        wide ranges and at a few millivolts on the narrow ones; a driven input is the same on both.
+        """
+        wide = range_v >= _WIDE_V
+        if (self.volts(pin, RANGES_V[-1] if wide else RANGES_V[1]) > _BIASED_V) == wide:
+            return False
+        return (self.volts(pin, range_v) > _BIASED_V) == wide  # Otherwise the signal itself has moved.
 
     def run(self, pin: str, range_v: float) -> None:
         """Convert continuously. Driver 3.0.5 sets the input only in single-shot mode, so that comes first."""
@@ -165,6 +187,6 @@ class Chip:
             raise DeviceError('the chip gives 16 bits, so it is no ADS1015; set chip = "ads1115"')
         return word - 2 * (word & FULL_CODE)
 
-    def _finish_conversion(self) -> None:
+    def _finish_conversion(self, rate_hz: int) -> None:
         """A conversion that is under way ends with its old settings, and no new one starts until then."""
-        self._clock.sleep(1.2 / self._rate_hz)
+        self._clock.sleep(1.2 / rate_hz)

@@ -1,9 +1,10 @@
 """A preamplifier into an audio ADC, through ALSA: the full class 1 path."""
 
+import ctypes
 import importlib
 import time
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,12 +51,14 @@ class AlsaConfig(Section, frozen=True, kw_only=True, tag_field="kind", tag="alsa
     def open(self, clock: Clock = time, cards: Path = CARDS) -> "AlsaSource":
         """The card itself is opened by `blocks`, and again whenever it has been away."""
         try:
-            return AlsaSource(self, importlib.import_module("alsaaudio"), clock, cards)
+            alsa = importlib.import_module("alsaaudio")
         except ImportError as error:
             raise InputError(
                 f"the alsa source needs pyalsaaudio ({error}); "
                 'run `sudo apt install libasound2-dev` and `pip install ".[alsa]"`'
             ) from None
+        _silence_libasound()
+        return AlsaSource(self, alsa, clock, cards)
 
 
 class _MismatchError(DeviceError):
@@ -161,7 +164,7 @@ class AlsaSource:
                 parts, held = [], 0
             if count <= 0:
                 yield Gap(f"{self._device} overran its buffer and lost sound; look for a busy CPU or USB bus")
-            elif settling and (settling + count) // config.rate_hz > settling // config.rate_hz > 0:
+            elif settling and (settling + count) // config.rate_hz > settling // config.rate_hz:
                 yield Gap(f"{self._device} has just been opened, and is given {config.settle} to settle")
 
     def _unread(self, pcm: Any, info: dict[str, Any]) -> int:
@@ -219,6 +222,15 @@ def decode(raw: bytes, format_name: str, channels: int, channel: int) -> NDArray
     kind = {"S16_LE": "<i2", "FLOAT_LE": "<f4"}.get(format_name, "<i4")
     samples: NDArray[Any] = np.frombuffer(raw, kind)[channel - 1 :: channels]
     return samples << 8 if format_name == "S24_LE" else samples
+
+
+def _silence_libasound() -> None:
+    """It prints several lines for each failed opening, which would fill the journal while a card is away.
+
+    The handler is a C function that ignores its arguments: a Python one could be called during shutdown.
+    """
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libasound.so.2").snd_lib_error_set_handler(ctypes.CDLL(None).getpid)
 
 
 def _text(path: Path) -> str:

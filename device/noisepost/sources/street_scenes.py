@@ -51,7 +51,7 @@ SCENES = {
 COMPONENTS = ("background", "cars", "lorries", "crowd", "plant")
 BAND_HZ = 1000 * 10 ** (np.arange(-17, 14) / 10)
 """The exact centres of `BAND_NAMES`."""
-TONE_SHARE = 0.3
+TONE_SHARE = 0.5
 """Of the plant's A-weighted energy."""
 
 _OCTAVE_HZ = 1000 * 2.0 ** np.arange(-6, 5)
