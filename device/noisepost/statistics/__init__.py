@@ -18,13 +18,14 @@ from noisepost.statistics import (
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.histogram import Histogram
 from noisepost.statistics.levels import energy_mean
-from noisepost.statistics.summary import summarise
+from noisepost.statistics.summary import convergence, summarise, summarise_levels
 
 __all__ = [
     "Estimate",
     "Histogram",
     "batko",
     "conformity",
+    "convergence",
     "energy_mean",
     "heiss",
     "instrument",
@@ -33,6 +34,7 @@ __all__ = [
     "planning",
     "rating",
     "summarise",
+    "summarise_levels",
     "summary",
     "tones",
 ]

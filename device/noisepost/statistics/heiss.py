@@ -1,17 +1,26 @@
-"""Heiß's confidence intervals for percentile levels and for Leq, from the runs above and below a level."""
+"""Heiß, "Variation in time and spread of quantiles (percentiles) of stochastically fluctuating rms sound
+pressure": confidence limits of a percentile level, and of Leq, from the runs above and below a level.
+
+Levels are evenly stepped, with NaN in gaps. The method takes successive runs as independent. Where they are
+not, its limits are too narrow: `summarise` gives the intervals that we stand behind.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisepost.statistics import kirpluk, rounding
 from noisepost.statistics.histogram import Histogram
-from noisepost.statistics.levels import Floats, to_db, to_exposure
+from noisepost.statistics.levels import Floats, energy_mean
+from noisepost.statistics.series import checked_percent, checked_series
+
+__all__ = ["Interval", "PercentileInterval", "fraction_margin", "leq", "margin_db", "percentile", "periods"]
 
 MIN_PERIODS = 7
-LEQ_PERCENTS = np.arange(1.0, 100.0)
-LEQ_MIN_LIMITS = 95
-"""How many of L1 to L99 must have limits for "practically the complete distribution"."""
+LEQ_FRACTIONS = np.arange(1, 100) / 100
+LEQ_MAX_MISSING = 4
+"""How many of L1 to L99 may lack limits, which Leq needs over practically the whole distribution."""
 
 
 @dataclass(frozen=True)
@@ -31,29 +40,30 @@ class PercentileInterval(Interval):
 
 
 def periods(levels_db: ArrayLike, level_db: float, step_s: float) -> tuple[Floats, Floats]:
-    """The lengths w of the runs above `level_db` and u of those below it, one of each for every period."""
-    levels = np.asarray(levels_db, dtype=np.float64)
-    side = (levels > level_db).view(np.int8) - (levels <= level_db).view(np.int8)  # 0 in a gap
-    starts = np.flatnonzero(side[1:] != side[:-1]) + 1
-    lengths, sides = np.diff(starts) * step_s, side[starts[:-1]]
-    complete = (sides != 0) & (side[starts[:-1] - 1] != 0) & (side[starts[1:]] != 0)
-    index = np.arange(len(complete))
-    place = index - np.maximum.accumulate(np.where(complete, -1, index))  # from 1 after each cut
-    second = np.flatnonzero(complete & (place % 2 == 0))
-    above_last = sides[second] > 0
-    return lengths[second - ~above_last], lengths[second - above_last]
+    """The lengths in seconds of the runs above `level_db` (w) and below it (u), one of each a period.
+
+    A run cut by a gap or by an end is not complete. A period is two complete runs in succession.
+    """
+    return _periods(checked_series(levels_db, step_s), level_db, step_s)
 
 
 def fraction_margin(
     above_s: ArrayLike, below_s: ArrayLike, fraction: float, duration_s: float, confidence: float = 0.95
 ) -> float:
     """Vq: eq. 6 without |dL/dq|, the half-width of the interval of the excess fraction q."""
-    from scipy.special import stdtrit
-
     w, u, q = np.asarray(above_s, dtype=np.float64), np.asarray(below_s, dtype=np.float64), fraction
-    n = len(w)
-    spread_s = np.sqrt(n * ((1 - q) ** 2 * w.var(ddof=1) + q**2 * u.var(ddof=1)))
-    return float(stdtrit(n - 1, (1 + confidence) / 2) * spread_s / duration_s)
+    n = w.size
+    if n < 2 or u.size != n or not (np.isfinite(w + u).all() and min(w.min(), u.min()) > 0):
+        raise ValueError("give the lengths of two or more runs above the level, and of as many below it")
+    if not (0 < q < 1 and 0 < duration_s < np.inf):
+        raise ValueError("give a fraction between 0 and 1, as in 0.1 for L10, and a duration above zero")
+    spread_s = np.sqrt(n * ((1 - q) ** 2 * w.var(ddof=1) + q**2 * u.var(ddof=1)))  # eq. 5
+    return float(kirpluk.tau(n, confidence) * spread_s / duration_s)
+
+
+def margin_db(v_q: float, slope_db: float) -> float:
+    """Eq. 6: V, the distance of both limits from the percentile, from Vq and the slope dL/dq."""
+    return abs(slope_db) * v_q
 
 
 def percentile(
@@ -63,17 +73,70 @@ def percentile(
     confidence: float = 0.95,
     histogram: Histogram | None = None,
 ) -> PercentileInterval | None:
-    """Eq. 6 for the level exceeded `percent` % of the time; None where its conditions fail."""
-    levels = np.asarray(levels_db, dtype=np.float64)
+    """The level exceeded for `percent` % of the time, with the limits of eq. 6.
+
+    None with fewer than 7 periods, or if q - Vq or q + Vq leaves 0..1. `histogram` is of the same level,
+    if that was sampled finer.
+    """
+    levels, q = checked_series(levels_db, step_s), checked_percent(percent) / 100
     histogram = histogram or Histogram.of(levels)
-    q = percent / 100
+    if not histogram.counts.any():
+        return None
     value = float(histogram.exceeded(q))
-    above_s, below_s = periods(levels, value, step_s)
-    if len(above_s) < MIN_PERIODS:
+    v_q, n = _existing_margin(levels, step_s, value, q, confidence)
+    if np.isnan(v_q):
         return None
-    v_q = fraction_margin(above_s, below_s, q, np.count_nonzero(~np.isnan(levels)) * step_s, confidence)
-    if q - v_q < 0 or q + v_q > 1:
+    v_db = float(_secant_margins_db(histogram, np.array(q), np.array(v_q)))
+    return PercentileInterval(value, value - v_db, value + v_db, n)
+
+
+def leq(
+    levels_db: ArrayLike, step_s: float, confidence: float = 0.95, histogram: Histogram | None = None
+) -> Interval | None:
+    """Leq and its limits: the percentiles' intensities, and those of their limits, integrated over q.
+
+    None unless 95 of L1 to L99 have limits. A level without its own takes V from the nearest that have.
+    """
+    levels = checked_series(levels_db, step_s)
+    histogram = histogram or Histogram.of(levels)
+    if not histogram.counts.any():
         return None
-    upper, lower = histogram.exceeded([q - v_q, q + v_q])
-    v_db = float(upper - lower) / 2
-    return PercentileInterval(value, value - v_db, value + v_db, len(above_s))
+    v_q = np.zeros(len(LEQ_FRACTIONS))
+    for index, (q, value) in enumerate(zip(LEQ_FRACTIONS, histogram.exceeded(LEQ_FRACTIONS), strict=True)):
+        v_q[index], _ = _existing_margin(levels, step_s, value, q, confidence)
+        if np.isnan(v_q).sum() > LEQ_MAX_MISSING:
+            return None
+    fractions, v_q = LEQ_FRACTIONS[~np.isnan(v_q)], v_q[~np.isnan(v_q)]
+    dq = histogram.counts / histogram.counts.sum()
+    v_db = np.interp(1 - np.cumsum(dq) + dq / 2, fractions, _secant_margins_db(histogram, fractions, v_q))
+    return Interval(*(energy_mean(histogram.centres_db + sign * v_db, dq) for sign in (0, -1, 1)))
+
+
+def _periods(levels_db: Floats, level_db: float, step_s: float) -> tuple[Floats, Floats]:
+    side = (levels_db > level_db).view(np.int8) - (levels_db <= level_db).view(np.int8)  # 0 in a gap
+    starts = np.flatnonzero(side[1:] != side[:-1]) + 1
+    lengths_s, sides = np.diff(starts) * step_s, side[starts[:-1]]
+    complete = (sides != 0) & (side[starts[:-1] - 1] != 0) & (side[starts[1:]] != 0)
+    index = np.arange(len(complete))
+    place = index - np.maximum.accumulate(np.where(complete, -1, index))  # from 1 after each cut
+    second = np.flatnonzero(complete & (place % 2 == 0))
+    ends_above = sides[second] > 0
+    return lengths_s[second - ~ends_above], lengths_s[second - ends_above]
+
+
+def _existing_margin(
+    levels_db: Floats, step_s: float, level_db: float, q: float, confidence: float
+) -> tuple[float, int]:
+    """Vq, or NaN where the paper's conditions fail, and the number of periods."""
+    above_s, below_s = _periods(levels_db, level_db, step_s)
+    n = len(above_s)
+    if n < MIN_PERIODS:
+        return np.nan, n
+    v_q = fraction_margin(above_s, below_s, q, np.isfinite(levels_db).sum() * step_s, confidence)
+    return (v_q if q - v_q >= 0 and q + v_q <= 1 else np.nan), n
+
+
+def _secant_margins_db(histogram: Histogram, q: Floats, v_q: Floats) -> Floats:
+    """V, with the secant from q - Vq to q + Vq as dL/dq; of the unrounded level, which has a slope."""
+    distribution = rounding.unrounded(histogram)
+    return (distribution.exceeded(q - v_q) - distribution.exceeded(q + v_q)) / 2

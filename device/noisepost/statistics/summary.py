@@ -1,25 +1,23 @@
-"""The headline intervals of one measurement, beside the papers' own."""
+"""Leq and the percentiles of one measurement: the intervals that we stand behind, beside the papers' own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from noisepost.statistics import heiss
+from noisepost.statistics import headline, heiss, kirpluk
+from noisepost.statistics.checks import checked_confidence
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.histogram import Histogram
-from noisepost.statistics.levels import Floats, level_of
+from noisepost.statistics.levels import Floats, level_of, to_db, to_exposure
+from noisepost.statistics.series import checked_percent, checked_series
 
-BLOCKS = 8
+__all__ = ["Convergence", "Percentile", "Summary", "convergence", "summarise", "summarise_levels"]
 
-
-@dataclass(frozen=True)
-class BlockInterval:
-    """Kirpluk's interval with `n` blocks as the elementary measurements."""
-
-    low: float | None
-    high: float | None
-    n: int
+BLOCKS = 10
+MIN_BLOCK_S = 1.0
+MAX_BLOCK_CORRELATION = 0.3
 
 
 @dataclass(frozen=True)
@@ -32,50 +30,145 @@ class Percentile:
 
 @dataclass(frozen=True)
 class Summary:
-    """Leq and the percentiles of one measurement."""
+    """One measurement. `kirpluk` and `heiss` are those papers' results for Leq, or None where they fail."""
 
     leq: Estimate
-    kirpluk: BlockInterval | None
+    kirpluk: kirpluk.TypeA | None
     heiss: heiss.Interval | None
     non_stationary: bool
     percentiles: dict[float, Percentile]
 
 
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """What each percentile would have been had the measurement stopped after each of `elapsed_s`."""
+
+    elapsed_s: Floats
+    estimates: dict[float, list[Estimate]]
+    heiss: dict[float, list[heiss.PercentileInterval | None]]
+
+
+def summarise_levels(
+    levels_db: ArrayLike, step_s: float, percentiles: Sequence[float] = (10, 50, 90), confidence: float = 0.95
+) -> Summary:
+    """The summary of evenly stepped short Leq values, with NaN in gaps."""
+    levels = checked_series(levels_db, step_s)
+    return summarise(levels, to_exposure(levels), step_s, Histogram.of(levels), percentiles, confidence)
+
+
 def summarise(
-    levels_db: Floats,
-    exposures: Floats,
+    levels_db: ArrayLike,
+    exposures: ArrayLike,
     step_s: float,
     histogram: Histogram,
     percentiles: Sequence[float],
     confidence: float,
 ) -> Summary:
-    """Leq and percentiles with their intervals, from evenly stepped arrays with NaN in gaps."""
-    from scipy.special import stdtrit
+    """The summary of a meter's output, in evenly stepped arrays with NaN in gaps.
 
-    measured = exposures[np.isfinite(exposures)]
-    mean = float(measured.mean()) if measured.size else 0.0
-    t = float(stdtrit(BLOCKS - 1, (1 + confidence) / 2)) / np.sqrt(BLOCKS)
-    leq, blocks = Estimate(level_of(mean), reason="too few values"), None
-    if measured.size >= BLOCKS and mean > 0:
-        margin = t * float(np.std([part.mean() for part in np.array_split(measured, BLOCKS)], ddof=1))
-        blocks = BlockInterval(level_of(mean - margin), level_of(mean + margin), BLOCKS)
-        reason = "a few loud events dominate" if margin > mean / 2 else None
-        leq = Estimate(leq.value, blocks.low, blocks.high, reason is None, reason)
-    levels = levels_db[np.isfinite(levels_db)]
+    Leq comes from `exposures`, each step's mean of 10^(L/10). The percentiles, given as 90 for L90, are of
+    `levels_db`, such as the Fast level; `histogram` counts that same level, maybe sampled finer.
+    """
+    checked_confidence(confidence)
+    levels, energies = _aligned(checked_series(levels_db, step_s), exposures)
+    measured = energies[~np.isnan(energies)]
+    measurement = _measurement(levels, energies, step_s, histogram)
+    results = _percentiles(measurement, levels, step_s, histogram, percentiles, confidence)
+    if measurement is None:
+        leq = _bare(level_of(float(measured.mean())) if measured.size else None)
+        return Summary(leq, None, None, False, results)
+    repeatable = measurement.change is None and not measurement.constant
+    return Summary(
+        leq=measurement.leq(confidence),
+        kirpluk=_kirpluk_on_blocks(measured, step_s, confidence) if repeatable else None,
+        heiss=heiss.leq(levels, step_s, confidence, histogram),
+        non_stationary=measurement.change is not None,
+        percentiles=results,
+    )
+
+
+def convergence(
+    levels_db: ArrayLike,
+    step_s: float,
+    percentiles: Sequence[float] = (10, 50, 90),
+    confidence: float = 0.95,
+    points: int = 40,
+) -> Convergence:
+    """Each percentile and its interval at up to `points` even times through the measurement."""
+    checked_confidence(confidence)
+    if points < 1:
+        raise ValueError("give at least one point")
+    levels = checked_series(levels_db, step_s)
+    counts = np.unique(-(-np.arange(1, points + 1) * len(levels) // points))
+    rows = []
+    for count in counts:
+        so_far, histogram = levels[:count], Histogram.of(levels[:count])
+        measurement = _measurement(so_far, to_exposure(so_far), step_s, histogram)
+        rows.append(_percentiles(measurement, so_far, step_s, histogram, percentiles, confidence))
+    return Convergence(
+        elapsed_s=counts.astype(np.float64) * step_s,
+        estimates={percent: [row[percent].estimate for row in rows] for percent in percentiles},
+        heiss={percent: [row[percent].heiss for row in rows] for percent in percentiles},
+    )
+
+
+def _aligned(levels_db: Floats, exposures: ArrayLike) -> tuple[Floats, Floats]:
+    """Both series with the same gaps. A step that has energy but no level yet takes its own Leq."""
+    energies = np.asarray(exposures, dtype=np.float64)
+    if energies.shape != levels_db.shape:
+        raise ValueError("give one exposure for each level")
+    measured = np.isfinite(energies) & (energies > 0)
+    energies = np.where(measured, energies, np.nan)
+    return np.where(measured & ~np.isnan(levels_db), levels_db, to_db(energies)), energies
+
+
+def _measurement(
+    levels_db: Floats, exposures: Floats, step_s: float, histogram: Histogram
+) -> headline.Measurement | None:
+    if np.isfinite(levels_db).sum() < 2:
+        return None
+    counted = histogram if histogram.counts.any() else Histogram.of(levels_db)
+    return headline.Measurement(levels_db, exposures, step_s, counted)
+
+
+def _percentiles(
+    measurement: headline.Measurement | None,
+    levels_db: Floats,
+    step_s: float,
+    histogram: Histogram,
+    percentiles: Sequence[float],
+    confidence: float,
+) -> dict[float, Percentile]:
     results = {}
-    for percent in percentiles:
+    for percent in map(checked_percent, percentiles):
         if not histogram.counts.any():
-            results[percent] = Percentile(Estimate(None, reason="not measured"), None)
-            continue
-        q = percent / 100
-        value = float(histogram.exceeded(q))
-        own = heiss.percentile(levels_db, step_s, percent, confidence, histogram)
-        estimate = Estimate(value, reason="too few values")
-        if levels.size >= BLOCKS:
-            shares = [part.mean() for part in np.array_split(levels > value, BLOCKS)]
-            margin = t * float(np.std(shares, ddof=1))
-            low, high = histogram.exceeded([q + margin, q - margin])
-            reason = "too few crossings of this level" if own is None else None
-            estimate = Estimate(value, float(low), float(high), reason is None, reason)
-        results[percent] = Percentile(estimate, own)
-    return Summary(leq, blocks, None, False, results)
+            estimate = _bare(None)
+        elif measurement is None:
+            estimate = _bare(float(histogram.exceeded(percent / 100)))
+        else:
+            estimate = measurement.percentile(percent, confidence)
+        results[percent] = Percentile(
+            estimate, heiss.percentile(levels_db, step_s, percent, confidence, histogram)
+        )
+    return results
+
+
+def _bare(value: float | None) -> Estimate:
+    return Estimate(value, reason="not measured" if value is None else headline.TOO_SHORT)
+
+
+def _kirpluk_on_blocks(exposures: Floats, step_s: float, confidence: float) -> kirpluk.TypeA | None:
+    """Ten blocks are the elementary measurements, or five if neighbours among the ten resemble each other."""
+    count = min(BLOCKS, len(exposures), int(len(exposures) * step_s / MIN_BLOCK_S))
+    if count < 2:
+        return None
+    means = _block_means(exposures, count)
+    scatter = means / means.mean() - 1
+    if count == BLOCKS and scatter[1:] @ scatter[:-1] > MAX_BLOCK_CORRELATION * scatter @ scatter:
+        means = _block_means(exposures, BLOCKS // 2)
+    return kirpluk.series(to_db(means), confidence)
+
+
+def _block_means(exposures: Floats, count: int) -> Floats:
+    """Means of blocks of exactly equal length, so that their mean is Leq; a value may be shared by two."""
+    return np.asarray(np.repeat(exposures, count).reshape(count, -1).mean(axis=1))
