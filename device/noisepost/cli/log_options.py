@@ -1,15 +1,16 @@
 """The options that only meter logs need."""
 
 from collections.abc import Callable
+from datetime import tzinfo
 from typing import Any, TypeVar
 
 import click
 
-from noisepost.times import parse_duration
+from noisepost.times import parse_duration, parse_zone
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-LOG_OPTIONS = ("column", "stamps", "date_order", "step_s", "sheet")
+LOG_OPTIONS = ("column", "stamps", "date_order", "step_s", "sheet", "clock_zone")
 """The arguments that `log_options` adds: fields of `LogOptions`, each None unless given."""
 
 
@@ -22,6 +23,10 @@ def _stamps(_context: click.Context, _option: click.Parameter, text: str | None)
 
 def _step(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
     return None if text is None else parse_duration(text)
+
+
+def _zone(_context: click.Context, _option: click.Parameter, text: str | None) -> tzinfo | None:
+    return None if text is None else parse_zone(text)
 
 
 _OPTIONS = (
@@ -39,6 +44,12 @@ _OPTIONS = (
     ),
     click.option(
         "--step", "step_s", metavar="DURATION", callback=_step, help="Logs: how long a row lasts, as in 1s."
+    ),
+    click.option(
+        "--clock-zone",
+        metavar="ZONE",
+        callback=_zone,
+        help="Logs: the zone of the meter's clock, if not --timezone, as in UTC.",
     ),
     click.option("--sheet", metavar="NAME", help="Workbooks: the sheet, by name or number from 1."),
 )

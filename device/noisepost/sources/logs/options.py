@@ -23,5 +23,7 @@ class LogOptions:
     """The name of a workbook's sheet, or its number from 1."""
     zone: tzinfo | None = None
     """The zone of times that carry no offset, and of the results."""
+    clock_zone: tzinfo | None = None
+    """The zone of times that carry no offset, where it is not that of the results."""
     start: str | None = None
-    """ISO 8601: when the first row begins, for a log without dates."""
+    """ISO 8601: when the first row begins, or the first date of a log with times of day."""

@@ -1,0 +1,184 @@
+"""`noisepost lden`: Lday, Levening, Lnight and Lden, for each day and overall."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta, tzinfo
+from typing import Any, get_args
+
+import click
+import numpy as np
+
+from noisepost.cli.inputs import Series, input_options, open_inputs
+from noisepost.cli.output import json_option, print_json, print_table, rounded
+from noisepost.errors import InputError
+from noisepost.flags import NOT_SOUND, Flag
+from noisepost.meter.frames import Floats, Frames
+from noisepost.reports.stuck import memory_steps, stuck_steps
+from noisepost.statistics import lden
+from noisepost.statistics.levels import to_db
+from noisepost.statistics.periods import Night, instant_s
+from noisepost.statistics.totals import Span
+from noisepost.times import format_duration, parse_time
+
+log = logging.getLogger(__name__)
+
+_NIGHTS = {
+    "following": "a date's night follows its evening",
+    "preceding": "a date's night comes before its day",
+    "calendar": "a date's night is its first and its last hours",
+}
+
+
+@click.command(short_help="Lday, Levening, Lnight and Lden, for each day and overall.")
+@click.option(
+    "--periods",
+    default="07,19,23",
+    show_default=True,
+    help=f"When day, evening and night begin, or one of {', '.join(sorted(lden.PRESETS))}.",
+)
+@click.option(
+    "--night",
+    type=click.Choice(get_args(Night)),
+    default="following",
+    show_default=True,
+    help="Which night belongs to a date.",
+)
+@click.option(
+    "--exclude",
+    metavar="FROM/TO",
+    multiple=True,
+    help="Leave out local times, as in 2026-03-01T22:00/2026-03-02T01:30, or a date. May be repeated.",
+)
+@click.option("--confidence", type=float, default=0.95, show_default=True, help="Of the intervals.")
+@input_options
+@json_option
+def command(
+    periods: str, night: Night, exclude: Sequence[str], confidence: float, as_json: bool, **inputs: Any
+) -> None:
+    """Lday, Levening, Lnight and Lden of meter logs or recordings, for each day and overall."""
+    if not 0.5 <= confidence < 1:
+        raise InputError(f"--confidence must be at least 0.5 and below 1, as in 0.95, not {confidence:g}")
+    try:
+        chosen = lden.Periods.parse(periods)
+    except ValueError as error:
+        raise InputError(f"--periods: {error}") from None
+    series = open_inputs(**inputs)
+    _check(series)
+    spans = [_span(text, series) for text in exclude]
+    tally = lden.Tally(series.zone, chosen, night, spans)
+    try:
+        flags = _count(series.frames(), series.step_s, tally)
+        totals = tally.totals((series.start_s, series.end_s))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    days, overall = lden.daily(totals, confidence), lden.overall(totals, confidence)
+    if flags & Flag.OVERLOAD:
+        log.warning("the meter was overloaded at times, so the true levels may be higher")
+    if not as_json:
+        title = f"Periods {chosen} in {series.zone}; {_NIGHTS[night]}; {confidence * 100:g} % intervals"
+        _print(days, overall, title + (f"; flags: {', '.join(flags.words())}" if flags else ""))
+        return
+    hours = totals.length_s.sum(axis=1) / 3600
+    result = {"periods": str(chosen), "night": night, "timezone": str(series.zone), "confidence": confidence}
+    listed = [
+        {"date": day, "hours": round(float(length), 2), **_json(figures)}
+        for (day, figures), length in zip(days.items(), hours, strict=True)
+    ]
+    print_json(result | {"flags": flags.words(), "days": listed, "overall": _json(overall)})
+
+
+def _check(series: Series) -> None:
+    if not series.dated:
+        raise InputError("the input has no dates; say when it begins, as in --start 2026-03-01T08:00:00")
+    if series.step_s > 3700:
+        raise InputError(
+            "rows longer than an hour cannot tell day from night; give a log with a shorter step"
+        )
+    if series.bandwidth_hz:
+        raise InputError(
+            f"the recording reaches only {series.bandwidth_hz:.0f} Hz, too little for Lden; "
+            "record at 44.1 kHz or more"
+        )
+
+
+def _span(text: str, series: Series) -> Span:
+    """FROM/TO or FROM..TO. A date alone stands for all of it, at either end."""
+    ends = [end.strip() for end in text.replace("..", "/").split("/")]
+    try:
+        span = _bound_s(ends[0], series.zone, 0), _bound_s(ends[-1], series.zone, 1)
+    except (InputError, OverflowError):
+        span = (0.0, 0.0)
+    if len(ends) > 2 or not span[0] < span[1]:
+        raise InputError(
+            f"--exclude {text!r} is not a stretch of time; write FROM/TO, the earlier first, "
+            "as in 2026-03-01T22:00/2026-03-02T01:30, or a date"
+        )
+    if span[1] <= series.start_s or span[0] >= series.end_s:
+        log.warning("--exclude %s lies outside the input", text)
+    return span
+
+
+def _bound_s(text: str, zone: tzinfo, days_on: int) -> float:
+    try:
+        return instant_s(date.fromisoformat(text) + timedelta(days_on), 0, zone)
+    except ValueError:
+        return parse_time(text, zone)
+
+
+def _count(runs: Iterable[Frames], step_s: float, tally: lden.Tally) -> Flag:
+    """Tallies what is sound. Rows wait until so many follow that they cannot turn out to be stuck."""
+    flags, stuck_s, memory = 0, 0.0, memory_steps(step_s)
+    waiting: list[Floats] = [np.zeros((4, 0))]
+    for frames in runs:
+        flags |= int(np.bitwise_or.reduce(frames.flags))
+        levels_db = np.where(frames.flags & np.uint32(NOT_SOUND), np.nan, to_db(frames.a_exposure))
+        waiting.append(np.array([frames.time_s, frames.duration_s, levels_db, np.zeros(len(frames))]))
+        if sum(rows.shape[1] for rows in waiting) >= 2 * memory:
+            rows = _marked(waiting, step_s)
+            stuck_s += _tally(rows[:, :-memory], tally)
+            waiting = [rows[:, -memory:]]
+    stuck_s += _tally(_marked(waiting, step_s), tally)
+    if stuck_s:
+        log.warning("left out %s in which the level was too flat to be sound", format_duration(stuck_s))
+    return Flag(flags) | (Flag.STUCK if stuck_s else 0)
+
+
+def _marked(waiting: list[Floats], step_s: float) -> Floats:
+    """Start, duration, level, and 1 where the level is stuck."""
+    rows = np.concatenate(waiting, axis=1)
+    if rows.size:
+        rows[3, stuck_steps(rows[2], step_s)] = 1
+    return rows
+
+
+def _tally(rows: Floats, tally: lden.Tally) -> float:
+    start_s, duration_s, levels_db, stuck = rows
+    tally.add(start_s, duration_s, np.where(stuck, np.nan, levels_db))
+    return float(duration_s @ stuck)
+
+
+def _json(figures: lden.Indicators) -> dict[str, Any]:
+    estimates = {
+        name: {"value": rounded(figure.value), "low": rounded(figure.low), "high": rounded(figure.high)}
+        | {"reliable": figure.reliable, "reason": figure.reason}
+        | {"coverage": round(figure.coverage, 4), "measured_s": round(figure.measured_s, 3)}
+        for name, figure in figures.items()
+    }
+    return {"coverage": round(figures.Lden.coverage, 4), **estimates}
+
+
+def _print(days: dict[date, lden.Indicators], overall: lden.Indicators, title: str) -> None:
+    rows = [_row(f"{day} {day:%a}", figures) for day, figures in days.items()]
+    print_table([*rows, _row("Overall", overall)], ("Date", *lden.NAMES, "Measured", "Note"), title)
+    if any("*" in cell for row in [*rows, _row("", overall)] for cell in row):
+        click.echo("Levels in dB. * The interval is not reliable.")
+
+
+def _row(label: str, figures: lden.Indicators) -> list[str]:
+    cells = [
+        "-" if figure.value is None else str(figure).removesuffix(" dB") + ("" if figure.reliable else "*")
+        for _, figure in figures.items()
+    ]
+    reasons = [figure.reason for _, figure in reversed(figures.items()) if figure.value is not None]
+    note = figures.Lden.reason or next(filter(None, reasons), "")
+    return [label, *cells, f"{figures.Lden.coverage * 100:.0f} %", note if reasons else "not measured"]

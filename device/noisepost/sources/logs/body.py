@@ -1,0 +1,192 @@
+"""Reads the rows of a table, and accounts for every line that it leaves out."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisepost.errors import InputError
+from noisepost.flags import Flag
+from noisepost.meter.frames import Floats
+from noisepost.meter.weighting import a_power
+from noisepost.sources.logs.cells import SPACE, SPACES, Block, Mask, split
+from noisepost.sources.logs.clocks import Clock
+from noisepost.sources.logs.columns import Columns
+from noisepost.sources.logs.notes import Notes, counted, quoted
+from noisepost.sources.logs.numbers import Numbers, matching, read_marks, read_numbers
+from noisepost.sources.logs.rows import Rows, joined, keep, packed
+from noisepost.sources.logs.stamps import NO_OFFSET, Stamps
+from noisepost.sources.logs.table import Table, is_header
+from noisepost.statistics.levels import to_db, to_exposure
+
+_TOTAL = r"(?:grand |sub ?)?totals?|summary|overall|averages?|mean|sum|gesamt|summe|mittelwert|moyenne|totale"
+_NOT_A_ROW = re.compile(f"^(?:{_TOTAL}|calibration.*):?$".encode())
+_SUMMARY_TITLE = re.compile(rf"(?i)^\W*(?:{_TOTAL})(?: results?)?\W*$|over (?:the )?whole log period")
+_ANYTHING = re.compile(rb"[^,\s\"]")
+_A_NUMBER = re.compile(rb"^[-+]?0")
+_A_DIGIT = re.compile(rb"0")
+
+
+@dataclass
+class _Loss:
+    """Lines left out for one reason."""
+
+    reason: str
+    cure: str = ""
+    """Given if many such lines mean that the file is misunderstood."""
+    count: int = 0
+    first: str = ""
+
+    def add(self, block: Block, lines: Mask) -> None:
+        if not self.count and lines.any():
+            row = int(lines.argmax())
+            self.first = f"line {block.first_line + row}: {quoted(block.line(row))}"
+        self.count += int(lines.sum())
+
+    def tell(self, kept: int, notes: Notes) -> None:
+        told = f"{counted(self.count)} {self.reason} ({'first in ' * (self.count > 1)}{self.first})"
+        if self.cure and self.count > min(kept, max(2, kept / 10)):
+            raise InputError(f"has {told}; {self.cure}")
+        if self.count:
+            notes.warn(f"left out {told}")
+
+
+class Body:
+    """The lines from a table's first row on."""
+
+    def __init__(self, table: Table, clock: Clock, columns: Columns) -> None:
+        self._table, self._clock, self._columns = table, clock, columns
+        self._header = _spelt(table.header)
+        self._in_table = True
+        self._day = 0
+        self._empty = self._paused = 0
+        self.date_marks: set[bytes] = set()
+        self._misfit = _Loss(
+            "whose cells do not match the header",
+            "if the separator is also the decimal mark, export the log with semicolons or tabs",
+        )
+        self._untimed = _Loss("with an unreadable time", "write times as in 2026-03-01 08:00:00")
+        self._garbled = _Loss("whose level is not a number", "export the log again, or give --column")
+        self._stray = _Loss("with a level but no time", "give every row its time")
+        self._foreign = _Loss("of another table; to read it, save it as a file of its own")
+
+    def read(self, blocks: Iterable[bytes], notes: Notes) -> Rows:
+        """`day` and `clock_s` as written, and maybe `offset_min` and `length_s`."""
+        parts, line = [], self._table.first_row + 1
+        for lines in filter(None, blocks):
+            block = Block(lines, self._table.separator, line)
+            parts.append(self._rows(block, line - self._table.first_row - 1))
+            line += len(block)
+        rows = joined(parts)
+        kept = len(rows["level_db"])
+        for loss in (self._misfit, self._untimed, self._garbled, self._stray, self._foreign):
+            loss.tell(kept + self._empty + self._paused, notes)
+        for count, what in ((self._empty, "without a level"), (self._paused, "marked as paused")):
+            if count:
+                notes.say(f"{counted(count)} {what}: not measured")
+        return rows
+
+    def _rows(self, block: Block, lines_before: int) -> Rows:
+        stamps = self._stamps(block, lines_before)
+        figures = {name: read_numbers(block.column(i)).values for name, i in self._columns.figures.items()}
+        level = self._columns.level
+        levels = _summed(figures) if level is None else read_numbers(block.column(level))
+        rows: Rows = {"day": stamps.day, "clock_s": stamps.clock_s}
+        rows |= {"level_db": levels.values, "flags": levels.flags}
+        rows |= {name: packed(values) for name, values in figures.items()}
+        if np.any(stamps.offset_min != NO_OFFSET):
+            rows["offset_min"] = stamps.offset_min
+        if self._clock.lengths_s:
+            rows["length_s"] = self._clock.lengths_s(block, stamps)
+        for column, flag in self._columns.marks.items():
+            rows["flags"] |= read_marks(block.column(column)) * np.uint8(flag)
+        keep(rows, self._usable(block, np.isfinite(stamps.clock_s), levels))
+        return rows
+
+    def _stamps(self, block: Block, lines_before: int) -> Stamps:
+        stamps = self._clock.read(block)
+        self.date_marks |= stamps.marks
+        if self._clock.keeps == "nothing":
+            stamps.clock_s = np.arange(len(block), dtype=np.float64) + lines_before
+        elif self._clock.keeps == "dates":
+            if len(self._clock.columns) > 1 and not stamps.day.all():
+                self._repeat_dates(block, stamps)
+            self._day = int(stamps.day[-1])
+            stamps.clock_s[(stamps.day == 0) | (stamps.clock_s > 86400) | (stamps.clock_s < 0)] = np.nan
+        return stamps
+
+    def _repeat_dates(self, block: Block, stamps: Stamps) -> None:
+        """A date may be written once, for all its rows."""
+        written = matching(block.column(self._clock.columns[0]), _ANYTHING)
+        stamps.day = np.append(np.int32(self._day), stamps.day[written])[np.cumsum(written)]
+
+    def _usable(self, block: Block, timed: Mask, levels: Numbers) -> Mask:
+        valued = ~np.isnan(levels.values)
+        if self._clock.keeps == "nothing":
+            timed = valued | levels.unreadable
+        own = self._own_lines(block, ~valued & (~timed | (self._clock.keeps == "nothing")), timed & valued)
+        for column in self._columns.labels:
+            own &= ~matching(block.column(column), _NOT_A_ROW)
+        if (untimed := own & valued & ~timed).any():
+            cells = [block.column(column) for column in self._clock.columns]
+            garbled = np.any([matching(column, _A_DIGIT) for column in cells], axis=0)
+            labelled = np.any([matching(column, _ANYTHING) for column in cells], axis=0)
+            self._untimed.add(block, untimed & garbled)
+            self._stray.add(block, untimed & ~labelled)
+        own &= timed
+        misfit = own & (valued | levels.unreadable) & self._misfits(block)
+        self._misfit.add(block, misfit)
+        self._garbled.add(block, own & levels.unreadable & ~misfit)
+        paused = own & valued & (levels.flags & Flag.GAP > 0)
+        self._paused += int(paused.sum())
+        self._empty += int((own & ~valued & ~levels.unreadable).sum())
+        return own & valued & ~misfit & ~paused
+
+    def _own_lines(self, block: Block, wordy: Mask, data: Mask) -> Mask:
+        """Another header, or the title of a summary, ends the table until its own header comes again."""
+        own = np.full(len(block), self._in_table)
+        changes = {}
+        for row in np.flatnonzero(wordy & block.has_letters() if wordy.any() else wordy):
+            cells = split(block.line(row), self._table.separator)
+            spelt = _spelt(cells)
+            if spelt == self._header and spelt:
+                changes[row] = True
+            elif self._ends_table(cells, spelt):
+                changes[row] = False
+        if changes:
+            marked = np.zeros(len(block), bool)
+            marked[list(changes)] = True
+            own = np.array([self._in_table, *changes.values()])[np.cumsum(marked)]
+            self._in_table = bool(own[-1])
+            own &= ~marked
+        foreign = data & ~own
+        self._foreign.add(block, foreign & np.roll(foreign, -1))  # A single row is a summary.
+        self._foreign.count += int((foreign & np.roll(foreign, 1) & ~np.roll(foreign, -1)).sum())
+        return own
+
+    def _ends_table(self, cells: list[str], spelt: list[str]) -> bool:
+        if len(spelt) == 1:
+            return bool(_SUMMARY_TITLE.search(spelt[0]))
+        heading = self._table.heading.casefold().split("\n")
+        return is_header(cells) and "|".join(spelt) not in heading
+
+    def _misfits(self, block: Block) -> Mask:
+        """Rows whose cells have slipped: by an unquoted decimal comma, or by a blank between spaces."""
+        width, separator = len(self._table.names), self._table.separator
+        if separator in (SPACE, SPACES):
+            return np.asarray(block.widths != width)
+        if block.widths.max() <= width:
+            return np.zeros(len(block), bool)
+        return matching(block.column(width, to_the_end=True), _ANYTHING if separator == "," else _A_NUMBER)
+
+
+def _spelt(cells: list[str]) -> list[str]:
+    return [cell.casefold() for cell in cells if cell]
+
+
+def _summed(bands_db: dict[str, Floats]) -> Numbers:
+    """The A-weighted sum of the bands. A band that is empty throughout lies beyond the meter's range."""
+    bands = [to_exposure(db.clip(-400, 400)) * a_power(float(name)) for name, db in bands_db.items()]
+    levels_db = to_db(np.sum([band for band in bands if not np.isnan(band).all()] or bands, axis=0))
+    return Numbers(levels_db, np.zeros(len(levels_db), bool), np.zeros(len(levels_db), np.uint8))

@@ -1,0 +1,113 @@
+"""One file: its table, its columns and its rows, with the times still as they are written."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import BinaryIO
+
+from noisepost.errors import InputError
+from noisepost.sources.logs import workbook
+from noisepost.sources.logs.body import Body
+from noisepost.sources.logs.clocks import Clock, choose_clock
+from noisepost.sources.logs.columns import Columns, choose_columns
+from noisepost.sources.logs.notes import Notes, counted, quoted
+from noisepost.sources.logs.options import LogOptions
+from noisepost.sources.logs.plausible import flag_implausible
+from noisepost.sources.logs.rows import Rows
+from noisepost.sources.logs.table import Table, find_table
+from noisepost.sources.logs.text import text_blocks
+from noisepost.sources.logs.vendors import LOG_SHEETS, Vendor, vendor_of
+from noisepost.times import parse_duration, parse_zone
+
+_STATED_ZONE = re.compile(r"(?im)^\W*time ?zone[\s:=|]+\(?([\w/+:-]+)")
+_STATED_STEP = re.compile(
+    r"(?im)^\W*(?:log(?:ger|ging)?[- ](?:interval|step|period)|period length)[\s:=|]+\(?([^|\n)]+)"
+)
+
+
+@dataclass(eq=False)
+class LogFile:
+    path: Path
+    rows: Rows
+    clock: Clock
+    columns: Columns
+    vendor: Vendor | None
+    dotted: bool
+    """Its dates are written as in 01.02.2026."""
+    stated_zone: tzinfo | None
+    stated_step_s: float | None
+    step_s: float = 0.0
+
+
+def read_file(path: Path, options: LogOptions, notes: Notes) -> LogFile:
+    with path.open("rb") as file:
+        table, blocks = _open_table(file, options, notes)
+        clock, columns, vendor = _layout(table, options, notes)
+        body = Body(table, clock, columns)
+        rows = body.read(blocks, notes)
+    if table.passed_over > 1:
+        notes.warn(f"left out {counted(table.passed_over)} of another table before line {table.first_row}")
+    flag_implausible(rows, columns.label, notes)
+    zone = UTC if clock.utc else _stated_zone(table.heading)
+    return LogFile(
+        path, rows, clock, columns, vendor, b"." in body.date_marks, zone, _stated_step_s(table.heading)
+    )
+
+
+def _layout(table: Table, options: LogOptions, notes: Notes) -> tuple[Clock, Columns, Vendor | None]:
+    clock, vendor = choose_clock(table), vendor_of(table.heading)
+    return (
+        clock,
+        choose_columns(table, {*clock.columns, *clock.others}, options.column, vendor, notes),
+        vendor,
+    )
+
+
+def _open_table(file: BinaryIO, options: LogOptions, notes: Notes) -> tuple[Table, Iterator[bytes]]:
+    is_workbook = file.read(len(workbook.MAGIC)) == workbook.MAGIC
+    file.seek(0)
+    if not is_workbook:
+        return find_table(text_blocks(file), options.column)
+    sheets = workbook.open_sheets(file, options.sheet)
+    name = _log_sheet(sheets, options) if len(sheets) > 1 else next(iter(sheets))
+    notes.say(f"sheet {quoted(name)}")
+    return find_table(sheets[name](), options.column)
+
+
+def _log_sheet(sheets: workbook.Sheets, options: LogOptions) -> str:
+    logs, complaints = [], []
+    for name, blocks in sheets.items():
+        try:
+            table, _ = find_table(blocks(), options.column)
+            clock, columns, _ = _layout(table, options, Notes())
+        except InputError as error:
+            complaints.append(f"sheet {quoted(name)} {error}")
+        else:
+            logs.append((name, (len(table.sample) > 1, clock.keeps != "nothing", columns.level is not None)))
+    if not logs:
+        named = [text for text, name in zip(complaints, sheets, strict=True) if LOG_SHEETS.search(name)]
+        raise InputError((named or [text for text in complaints if "--column" in text] or complaints)[0])
+    best = [name for name, worth in logs if worth == max(worth for _, worth in logs)]
+    named = [name for name in best if LOG_SHEETS.search(name)]
+    if len(best) > 1 and len(named) != 1:
+        raise InputError(
+            f"has several sheets with a log; choose with --sheet: {', '.join(map(quoted, best))}"
+        )
+    return (named or best)[0]
+
+
+def _stated_zone(heading: str) -> tzinfo | None:
+    try:
+        return parse_zone(match[1]) if (match := _STATED_ZONE.search(heading)) else None
+    except InputError:
+        return None
+
+
+def _stated_step_s(heading: str) -> float | None:
+    stated = match[1].strip() if (match := _STATED_STEP.search(heading)) else ""
+    try:
+        return parse_duration(re.sub(r"^(\d+):(\d+):([\d.,]+)$", r"\1h\2m\3s", stated)) or None
+    except InputError:
+        return None
