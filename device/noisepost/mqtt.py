@@ -35,7 +35,7 @@ class _NoAnswer(BrokerError):
     """What a broker does with a version of MQTT that it does not speak."""
 
 
-class MqttConfig(Section):
+class MqttConfig(Section, frozen=True, kw_only=True):
     """How to reach a broker. Show `address`, never `url`, which may hold a password."""
 
     url: str

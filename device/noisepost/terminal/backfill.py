@@ -8,7 +8,7 @@ Only answers move anything here: with no server, nothing is ever sent again.
 import math
 from itertools import islice
 
-from noisepost.terminal.ledger import LAST_SEQ, Ranges, between, members, size
+from noisepost.terminal.ledger import Ranges, between, members, without
 
 WINDOW = 50
 PATIENCE_S = 1.0
@@ -23,10 +23,11 @@ class Repair:
     def __init__(self) -> None:
         self._lacking: Ranges = []
         self._horizon = 0  # The last report that had been sent when this round began.
-        self._next: int | None = None  # Where repair goes on, once this round's gaps are known to be losses.
+        self._next = 0  # Where this round's repair goes on.
         self._window: list[int] = []
         self._since = self._asked = -math.inf
         self._strikes = 0
+        self._in_vain = False  # The server has gained nothing of the window.
         self._patience_s = self._silence_s = PATIENCE_S
 
     def answered(self, lacking: Ranges, sent: int, now: float) -> list[int]:
@@ -37,23 +38,22 @@ class Repair:
             self._patience_s = PATIENCE_S
             self._begin_round(lacking, sent, now)
         elif self._lacking != before:
-            self._since, self._strikes = now, 0
-            if self._window and not any(size(between(lacking, seq, seq)) for seq in self._window):
+            self._since, self._strikes, self._in_vain = now, 0, False
+            if self._window or without(self._lacking, before):
                 self._patience_s = PATIENCE_S
+            if self._window and not any(between(self._lacking, seq, seq) for seq in self._window):
                 return self._next_window(lacking, sent, now)
         elif now >= self._since + self._patience_s:
             self._since, self._strikes = now, self._strikes + 1
             if self._strikes >= STRIKES:
-                if self._window:  # Sending again did not help, so wait longer before the next try.
+                if self._in_vain:
                     self._patience_s = min(2 * self._patience_s, MAX_PATIENCE_S)
                 return self._next_window(lacking, sent, now)
         return []
 
-    def sent(self, now: float) -> None:
-        """The broker has accepted a report. If nothing else is in doubt, the server gets a moment."""
-        if not self._lacking:
-            self._since = now
-        elif self._window:
+    def sent(self, seq: int, now: float) -> None:
+        """The broker has accepted a report. Unless older ones are in doubt, the server gets a moment."""
+        if not self._lacking or seq in self._window:
             self._since, self._strikes = now, 0
 
     def ask_at(self) -> float:
@@ -64,13 +64,13 @@ class Repair:
         self._asked, self._silence_s = now, min(2 * self._silence_s, MAX_SILENCE_S)
 
     def _begin_round(self, lacking: Ranges, sent: int, now: float) -> None:
-        self._lacking, self._horizon, self._next, self._window = lacking, sent, None, []
-        self._since, self._strikes = now, 0
+        self._lacking, self._horizon, self._next, self._window = lacking, sent, 0, []
+        self._since, self._strikes, self._in_vain = now, 0, False
 
     def _next_window(self, lacking: Ranges, sent: int, now: float) -> list[int]:
         """Each gap is tried once a round, so reports that never get through do not hold up the rest."""
-        self._window = list(islice(members(between(self._lacking, self._next or 0, LAST_SEQ)), WINDOW))
-        self._since, self._strikes = now, 0
+        self._window = list(islice(members(between(self._lacking, self._next)), WINDOW))
+        self._since, self._strikes, self._in_vain = now, 0, bool(self._window)
         if self._window:
             self._next = self._window[-1] + 1
         else:

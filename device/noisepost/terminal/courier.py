@@ -6,7 +6,7 @@ the newest report also goes ahead on `backfill`, but only to a server that is th
 
 import logging
 import math
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from noisepost.reports import Ack
@@ -27,6 +27,7 @@ EXPRESS_EVERY_S = 0.5
 MAX_PAUSE_S = 30.0
 REVIEW_EVERY_S = 3600.0
 STRIKES = 3
+MAX_TOO_LARGE = 1000
 
 
 class Courier:
@@ -37,7 +38,8 @@ class Courier:
         self._report, self._backfill = topic(outbox.terminal, "report"), topic(outbox.terminal, "backfill")
         self._strikes: Counter[Key] = Counter()
         self._largest_accepted = 0
-        self._too_large: deque[Key] = deque(maxlen=1000)
+        self._trial_at = math.inf
+        self._too_large: dict[Key, int] = {}  # With their sizes.
         self.begin(0.0)
 
     def begin(self, now: float) -> None:
@@ -49,7 +51,7 @@ class Courier:
         self._review_at = self._send_at = self._express_at = self._resume_at = now
         self._pause_s = 0.0
         self._expressed: Key | None = None
-        self.heard_at = -math.inf
+        self._heard_at = -math.inf
 
     @property
     def skipped(self) -> int:
@@ -94,18 +96,11 @@ class Courier:
         """The broker has accepted or refused a report."""
         assert parcel.key
         key = parcel.key
-        if parcel.too_large and key not in self._too_large:
-            self._too_large.append(key)
-            log.error(
-                "report %d (%d bytes) is too large for the broker, and is passed over",
-                key[1],
-                len(parcel.payload),
-            )
-        elif not parcel.refusal:
-            self._largest_accepted = max(self._largest_accepted, len(parcel.payload))
+        self._note_size(key, parcel, now)
+        if not parcel.refusal:
             self._pause_s = 0.0
         self._strikes.pop(key, None)
-        self._repairs[key[0]].sent(now)
+        self._repairs[key[0]].sent(key[1], now)
         refused = parcel.refusal and not parcel.too_large
         if parcel.topic == self._backfill:
             self._again.pop(key, None)
@@ -119,7 +114,7 @@ class Courier:
                 self._outbox.mark_sent(first)
 
     def broke_over(self, parcel: Parcel) -> None:
-        """A broker that had been answering fell silent or hung up, and this was next.
+        """A broker that had been answering hung up, and this was next.
 
         That is how many refuse an oversized message. It is believed if it happens again and again.
         """
@@ -132,7 +127,7 @@ class Courier:
         self._outbox.acknowledge(ack)
         if retained or ack.stream not in self._outbox.books.ledgers:
             return
-        self.heard_at = now
+        self._heard_at = now
         self._to_review.discard(ack.stream)
         ledger = self._outbox.books.of(ack.stream)
         if ack.stream == self._outbox.stream and without(before, ledger.settled or []):
@@ -145,6 +140,12 @@ class Courier:
 
     def questions(self, now: float) -> list[str]:
         """The streams that the server should now be asked about."""
+        if now >= self._trial_at and self._too_large:  # Has the limit been raised?
+            self._trial_at = now + REVIEW_EVERY_S
+            oldest = next(iter(self._too_large))
+            self._too_large[oldest] = self._too_large.pop(oldest)
+            if now < self._heard_at + REVIEW_EVERY_S:
+                self._again[oldest] = False
         if now >= self._review_at:
             self._review_at = now + REVIEW_EVERY_S
             ledgers = self._outbox.books.ledgers
@@ -156,7 +157,20 @@ class Courier:
 
     def awaits_server(self, now: float) -> bool:
         """A server has answered lately, and still lacks something."""
-        return now < self.heard_at + QUIET_S and any(map(self._lacking, self._outbox.books.ledgers))
+        return now < self._heard_at + QUIET_S and any(map(self._lacking, self._outbox.books.ledgers))
+
+    def _note_size(self, key: Key, parcel: Parcel, now: float) -> None:
+        length = len(parcel.payload)
+        if parcel.too_large:
+            log.error("report %d (%d bytes) is too large for the broker, and is passed over", key[1], length)
+            self._trial_at = now + REVIEW_EVERY_S
+            self._too_large[key] = length
+            if len(self._too_large) > MAX_TOO_LARGE:
+                del self._too_large[next(iter(self._too_large))]
+        elif not parcel.refusal:
+            self._largest_accepted = max(self._largest_accepted, length)
+            if length >= min(self._too_large.values(), default=math.inf):
+                self._too_large.clear()  # The limit has been raised.
 
     def _lacking(self, stream: str) -> Ranges:
         ledger = self._outbox.books.of(stream)
@@ -189,7 +203,7 @@ class Courier:
         stream = self._outbox.stream
         ledger = self._outbox.books.of(stream)
         key = (stream, ledger.newest)
-        if self.heard_at == -math.inf or key == self._expressed or now < self._express_at:
+        if self._heard_at == -math.inf or key == self._expressed or now < self._express_at:
             return None
         self._expressed, self._express_at = key, now + EXPRESS_EVERY_S
         return key if between(ledger.unacknowledged, max(ledger.newest, ledger.sent + 1)) else None
@@ -198,7 +212,7 @@ class Courier:
         stream, seq = key
         ledger = self._outbox.books.of(stream)
         recent = between(ledger.unacknowledged, seq - MAX_LEAD, seq - 1)
-        return size(recent) == MAX_LEAD and now < self.heard_at + QUIET_S
+        return size(recent) == MAX_LEAD and now < self._heard_at + QUIET_S
 
     def _pause(self, now: float) -> None:
         self._pause_s = min(2 * self._pause_s or 0.5, MAX_PAUSE_S)

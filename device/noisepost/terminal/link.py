@@ -73,6 +73,13 @@ class Link:
         """How many more messages the broker takes before it has answered."""
         return self._max_in_flight - len(self.in_flight)
 
+    @property
+    def suspect(self) -> Parcel | None:
+        """Once the connection has ended: the message that the broker may have hung up on for its size."""
+        oldest = next(iter(self.in_flight.values()), None)
+        prompt = oldest and time.monotonic() < oldest.sent_at + self._config.keepalive_s
+        return oldest if prompt and self._cause in ("", f" ({_TOO_LARGE})") else None
+
     def subscribe(self, topic: str) -> None:
         self._client.subscribe(topic, qos=1)
 

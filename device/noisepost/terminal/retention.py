@@ -9,7 +9,7 @@ from noisepost.times import parse_duration
 _UNIT_BYTES = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 
 
-class RetentionConfig(Section):
+class RetentionConfig(Section, frozen=True, kw_only=True):
     """The oldest reports go when either bound is passed."""
 
     max_age: str = "90d"

@@ -91,7 +91,10 @@ class Uplink:
         return next(iter(self.problems()), None)
 
     def problems(self) -> list[str]:
-        return list(self._errors.copy().values())
+        problems = list(self._errors.copy().values())
+        if self.skipped:
+            problems.append(f"{self.skipped} reports are too large for the broker; raise its limit to 1 MB")
+        return problems
 
     @property
     def drained(self) -> bool:
@@ -143,8 +146,8 @@ class Uplink:
                 self._step(link)
             self._say_goodbye(link)
         except Exception:
-            if self._answered and link.in_flight:
-                self._courier.broke_over(next(iter(link.in_flight.values())))
+            if self._answered and (suspect := link.suspect):
+                self._courier.broke_over(suspect)
             raise
         finally:
             self.connected = False
@@ -155,7 +158,7 @@ class Uplink:
 
     def _begin(self, link: Link) -> None:
         log.info("connected to %s with MQTT %s", self._config.address, link.protocol)
-        self._errors.pop("connection", None)
+        self._errors.clear()
         self._courier.begin(time.monotonic())
         self._live.clear()
         self._queue.clear()
@@ -219,9 +222,7 @@ class Uplink:
         if parcel.key:
             self._courier.returned(parcel, now)
         subject = "Home Assistant" if parcel.topic.startswith("homeassistant/") else parcel.topic
-        if parcel.too_large:
-            self._complain("size", f"the broker finds a message on {parcel.topic} too large; raise its limit")
-        elif parcel.refusal:
+        if parcel.refusal and not (parcel.key and parcel.too_large):
             name = "homeassistant/sensor/#" if subject != parcel.topic else subject
             cure = "allow it in the broker's ACL" if parcel.refusal == "Not authorized" else "see its log"
             kept = "; reports are kept meanwhile" if parcel.key else ""
@@ -233,7 +234,7 @@ class Uplink:
 
     def _received(self, message: MQTTMessage, now: float) -> None:
         try:
-            ack = decode(message.payload, Ack)
+            ack = decode(bytes(message.payload), Ack)
         except InputError as error:
             if message.payload:  # An empty message only clears the retained one.
                 self._complain("server", f"cannot use what came on {self._topic('ack')}: {error}")

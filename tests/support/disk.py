@@ -1,0 +1,22 @@
+"""A disk that takes no more, without privileges: the kernel's limit on the size of a process's files."""
+
+import resource
+from contextlib import contextmanager
+
+
+def fill(pid=0):
+    """Every write to a file fails from now on. Python ignores the signal that comes with it."""
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+
+
+def free(pid=0):
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
+
+
+@contextmanager
+def full():
+    fill()
+    try:
+        yield
+    finally:
+        free()
