@@ -97,7 +97,7 @@ class EventsConfig(Section, frozen=True, kw_only=True):
         check_range(self, threshold_db=(-200, 200), above_background_db=(1, 100))
         check_duration("background", self.background, "10s", "1h")
         check_duration("min_duration", self.min_duration, "0s", "1h")
-        check_duration("end_after", self.end_after, "0s", "5s")
+        check_duration("end_after", self.end_after, "0s", "3s")
 
 
 class WeatherConfig(Section, frozen=True, kw_only=True):
@@ -174,6 +174,15 @@ class Config(Section, frozen=True, kw_only=True):
     def realtime(self) -> bool:
         """False for a file or a street that plays as fast as it can."""
         return bool(getattr(self.source, "realtime", True))
+
+    @property
+    def clock_stamps(self) -> bool:
+        """False for a source that keeps its own time."""
+        return (
+            self.realtime
+            and not isinstance(self.source, FileConfig)
+            and not getattr(self.source, "start", None)
+        )
 
     def report_settings(self) -> ReportSettings:
         return ReportSettings(

@@ -29,7 +29,7 @@ class Snapshot(Struct, kw_only=True):
 
     count: int = 0
     """Blocks so far."""
-    time_s: float | None = None
+    time_s: float = 0.0
     second: Reading = Reading()
     window: Reading = Reading()
     source_problem: str | None = None
@@ -97,6 +97,8 @@ class Listener:
         """Somebody is at the microphone: nothing counts from a little before now until they have finished."""
         self.calibrator.begin(request)
         self.screen.mask(self.now_s, hindsight=True)
+        if self._ended:
+            self.calibrator.give_up("the source has ended")
 
     def snapshot(self) -> Snapshot:
         return Snapshot(
