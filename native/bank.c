@@ -1,33 +1,29 @@
 /* The third-octave bank: each stage filters its bands, then halves the rate for the next. */
 #include "internal.h"
 
-/* Halves `count` samples into meter->halved, where they may already lie. An odd one waits for its partner. */
-static size_t halve(npk_meter *meter, struct stage_state *state, const double *x, size_t count) {
-    size_t made = 0;
-    if (state->has_odd_sample) {
-        double pair[2] = {state->odd_sample, *x++};
-        meter->loops->halve(&meter->design, state, pair, 1, meter->halved);
-        made = 1;
-        count--;
-    }
-    state->has_odd_sample = count % 2;
-    if (state->has_odd_sample) state->odd_sample = x[count - 1];
-    meter->loops->halve(&meter->design, state, x, count / 2, meter->halved + made);
-    return made + count / 2;
+/* Halves `count` samples in place. An odd one waits for its partner, as the last of the recent samples. */
+static size_t halve(npk_meter *meter, struct stage_state *state, double *x, size_t count) {
+    size_t waiting = state->odd_sample, pairs = (waiting + count) / 2;
+    state->odd_sample = (waiting + count) % 2;
+    meter->loops->halve(&meter->design, state, x - waiting, pairs, x);
+    return pairs;
 }
 
-static void run_block(npk_meter *meter, const double *x, size_t count) {
+static void run_block(npk_meter *meter, const double *samples, size_t count) {
+    double *x = memcpy(meter->block + ZEROS, samples, count * sizeof *x);
     for (int s = 0; s < meter->design.stages && count; s++) {
-        const npk_stage *stage = &meter->design.stage[s];
         struct stage_state *state = &meter->filters.stage[s];
-        if (stage->bands) meter->loops->filter_bands(stage, state, x, count, meter->sums.band[s]);
+        memcpy(x - ZEROS, state->recent, sizeof state->recent);
+        memcpy(state->recent, x + count - ZEROS, sizeof state->recent);
+        meter->loops->apply_zeros(x, count, meter->zeroed);
+        meter->loops->filter_bands(&meter->design.stage[s], state, meter->zeroed, count, meter->sums.band[s]);
         meter->sums.band_samples[s] += count;
-        if (s + 1 < meter->design.stages) count = halve(meter, state, x, count);
-        x = meter->halved;
+        count = halve(meter, state, x, count);
     }
 }
 
 void npk_run_bank(npk_meter *meter, const double *x, size_t count) {
+    if (!meter->design.stages) return;
     for (size_t at = 0; at < count; at += BLOCK) run_block(meter, x + at, fewer(BLOCK, count - at));
 }
 

@@ -16,5 +16,5 @@ ffi.set_source(
     depends=sorted(map(str, NATIVE.glob("*.h"))),
     include_dirs=[str(NATIVE)],
     libraries=["m"],
-    extra_compile_args=["-std=c11", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-Wall", "-Wextra"],
+    extra_compile_args=(NATIVE / "compile_flags.txt").read_text().split(),
 )

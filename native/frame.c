@@ -66,8 +66,8 @@ static size_t take_up(npk_meter *meter, bool silent) {
             npk_start_filters(meter, x, count);
             return 0;
         }
-        memset(&meter->filters, 0, sizeof meter->filters);
-        meter->offset = meter->last_sample = x[0];
+        npk_rest_filters(meter, x[0]);
+        meter->last_sample = x[0];
         meter->before = SILENCE;
     }
     if (meter->before != SILENCE || silent) return 0;
@@ -89,11 +89,11 @@ static size_t sounding_samples(npk_meter *meter, const double *x, size_t count, 
     return tail < GROUP + count / NPK_TICKS ? count : count - tail;
 }
 
-/* Returns how many samples were weighed in groups. */
-static size_t run_filters(npk_meter *meter, double *x, size_t count) {
+/* Takes up to a frame of samples into meter->sums and meter->squares. Returns how many went in groups. */
+size_t npk_run_filters(npk_meter *meter, double *x, size_t count) {
     const loops *loops = meter->loops;
     memset(&meter->sums, 0, sizeof meter->sums);
-    loops->correct(meter, x, count);
+    if (meter->design.resonators) loops->correct(meter, x, count);
     bool vectors = loops->weigh_groups && meter->design.rate_hz >= NPK_FAST_RATE_HZ;
     size_t grouped = vectors ? loops->weigh_groups(meter, x, count, meter->squares) : 0;
     npk_weigh(meter, x + grouped, count - grouped, meter->squares + grouped / GROUP);
@@ -121,7 +121,7 @@ void npk_measure(npk_meter *meter, npk_frame *frame, double *bands) {
     *frame = npk_blank_frame((double)meter->start / rate_hz, (double)meter->filled / rate_hz, meter->design.flags);
     for (int band = 0; bands && band < NPK_BANDS; band++) bands[band] = NAN;
 
-    extremes range = meter->loops->scan(meter->x, meter->filled);
+    extremes range = meter->range;
     if (!(range.high < ABSURD && range.low > -ABSURD)) {
         frame->flags |= NPK_IMPLAUSIBLE;
         if (meter->before == SOUND) meter->before = LOST;
@@ -136,7 +136,7 @@ void npk_measure(npk_meter *meter, npk_frame *frame, double *bands) {
     double *x = meter->x + lead;
     size_t sounding = sounding_samples(meter, x, count, silent);
     meter->last_sample = x[count - 1];
-    size_t grouped = run_filters(meter, x, count);
+    size_t grouped = npk_run_filters(meter, x, count);
     if (meter->before == NOTHING_YET)
         npk_start_detectors(meter, meter->squares, grouped ? grouped / GROUP : count, grouped ? GROUP : 1);
     readings r = detect_frame(meter, count, grouped, sounding, frame);

@@ -8,17 +8,22 @@
 
 #include "noisepost.h"
 
+#define UNROLLED _Pragma("GCC unroll 8")
+#define TWICE _Pragma("GCC unroll 2")
+#define INLINE static inline __attribute__((always_inline))
+
 enum {
     STATES = 8,     /* of the weightings: Z, two of C's high-pass, three of its shape, two of A's high-pass */
     GROUP = 8,      /* the vector paths step the time weightings once in this many samples */
     SEGMENT = 128,  /* the most samples that one lane takes at a time */
     SPANS = 5,      /* segment lengths: GROUP, 2 GROUP, ... SEGMENT */
     BLOCK = 1024,   /* samples that go through the bank at a time */
+    ZEROS = 2 * NPK_BAND_SECTIONS,
     ORDER = 32      /* of the predictor that invents the past at a start */
 };
 
 typedef struct {
-    double low, high; /* high is NaN if any sample is not finite */
+    double low, high; /* infinite if any sample is not finite */
 } extremes;
 
 /* The weightings as a linear system, from which the state at the end of a segment follows directly. */
@@ -32,10 +37,10 @@ typedef struct {
     double weighting[STATES], a_shape[3];
     double resonator[2][NPK_RESONATORS];
     struct stage_state {
+        double recent[ZEROS]; /* its last samples */
         double w1[NPK_BAND_SECTIONS][NPK_STAGE_BANDS], w2[NPK_BAND_SECTIONS][NPK_STAGE_BANDS];
         double delay[NPK_ALLPASSES + 1][2]; /* the last input of each allpass, then the last output */
-        double odd_sample;
-        bool has_odd_sample;
+        bool odd_sample;                     /* waits to be halved */
         double mean_square[NPK_STAGE_BANDS]; /* of the last frame in which the stage had a sample */
     } stage[NPK_STAGES];
 } filters;
@@ -66,16 +71,17 @@ typedef struct {
 /* The inner loops. reference.c and vector.h each give a set. */
 typedef struct {
     const char *name;
-    void (*convert)(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x);
-    extremes (*scan)(const double *x, size_t count);
-    /* Takes off the offset and applies the response correction, in place. */
+    extremes (*convert)(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x);
+    /* Applies the response correction, in place. */
     void (*correct)(npk_meter *meter, double *x, size_t count);
     /* Weighs as many samples as suit the vectors, and returns how many. Writes a sum of A squares a GROUP. */
     size_t (*weigh_groups)(npk_meter *meter, const double *x, size_t count, double *squares);
     void (*detect)(detectors *state, const pace *pace, const double *squares, size_t count, readings *out);
+    void (*apply_zeros)(const double *x, size_t count, double *y);
+    /* Adds the squares of each band to `sum`. A section hears the one before it a sample late, so that none waits. */
     void (*filter_bands)(const npk_stage *stage, struct stage_state *state, const double *x, size_t count,
                          double *sum);
-    /* Turns `pairs` pairs of samples into one each. `y` may be `x`. */
+    /* Turns `pairs` pairs of samples into one each. `y` may be `x` or `x + 1`. */
     void (*halve)(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y);
 } loops;
 
@@ -90,7 +96,6 @@ struct npk_meter {
     filters filters;
     detectors detectors;
     sums sums;
-    double offset; /* the DC found at the last start */
 
     history before;     /* the frame before this one */
     double last_sample; /* of that frame */
@@ -100,9 +105,10 @@ struct npk_meter {
 
     int64_t start;         /* the index of x[0] in the stream */
     size_t filled;         /* samples in x */
+    extremes range;        /* of those */
     double *x, *squares;   /* a frame each */
     double *past;          /* a second */
-    double halved[BLOCK];
+    double block[ZEROS + BLOCK], zeroed[BLOCK]; /* in the bank */
 };
 
 /* reference.c */
@@ -116,6 +122,7 @@ const loops *npk_fastest(void);
 
 /* frame.c */
 void npk_measure(npk_meter *meter, npk_frame *frame, double *bands);
+size_t npk_run_filters(npk_meter *meter, double *x, size_t count);
 pace npk_pace(double rate_hz, size_t samples);
 
 /* bank.c */
@@ -124,6 +131,7 @@ void npk_read_bank(npk_meter *meter, double share, double *bands);
 
 /* start.c */
 bool npk_is_cut(const double *x, size_t count, double silence);
+void npk_rest_filters(npk_meter *meter, double constant);
 void npk_start_filters(npk_meter *meter, const double *x, size_t count);
 void npk_start_detectors(npk_meter *meter, const double *squares, size_t count, size_t samples_each);
 void npk_settle_slow(npk_meter *meter, double mean_square);

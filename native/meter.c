@@ -89,7 +89,9 @@ ptrdiff_t npk_meter_feed(npk_meter *meter, const void *samples, npk_format forma
     for (size_t done = 0; done < count;) {
         size_t length = frame_length(meter), taken = fewer(count - done, length - meter->filled);
         const char *next = (const char *)samples + (ptrdiff_t)done * step;
-        meter->loops->convert(next, format, taken, stride, meter->x + meter->filled);
+        extremes range = meter->loops->convert(next, format, taken, stride, meter->x + meter->filled);
+        if (!meter->filled) meter->range = range;
+        meter->range = (extremes){smaller(meter->range.low, range.low), larger(meter->range.high, range.high)};
         meter->filled += taken;
         done += taken;
         if (meter->filled == length)

@@ -6,7 +6,7 @@
 static extremes scan(const double *x, size_t count) {
     extremes found = {x[0], x[0]};
     for (size_t i = 0; i < count; i++) {
-        if (!isfinite(x[i])) return (extremes){NAN, NAN};
+        if (!isfinite(x[i])) return (extremes){-INFINITY, INFINITY};
         found = (extremes){smaller(found.low, x[i]), larger(found.high, x[i])};
     }
     return found;
@@ -16,7 +16,7 @@ static void correct(npk_meter *meter, double *x, size_t count) {
     const npk_correction *c = &meter->design.correction;
     double *w1 = meter->filters.resonator[0], *w2 = meter->filters.resonator[1];
     for (size_t i = 0; i < count; i++) {
-        double in = x[i] - meter->offset, out = meter->design.resonators ? c->direct * in : in;
+        double in = x[i], out = c->direct * in;
         for (int k = 0; k < meter->design.resonators; k++) {
             double w = in - c->a2[k] * w2[k] - c->a1[k] * w1[k];
             out += c->b0[k] * w + c->b1[k] * w1[k];
@@ -92,14 +92,13 @@ static void filter_bands(const npk_stage *stage, struct stage_state *state, cons
                          double *sum) {
     for (size_t i = 0; i < count; i++)
         for (int band = 0; band < stage->bands; band++) {
-            double y = x[i];
-            for (int k = 0; k < NPK_BAND_SECTIONS; k++) {
-                double w1 = state->w1[k][band], w2 = state->w2[k][band];
-                double w = y - stage->a2[k][band] * w2 - stage->a1[k][band] * w1;
-                y = w - w2;
-                state->w2[k][band] = w1;
+            for (int k = NPK_BAND_SECTIONS - 1; k >= 0; k--) {
+                double in = k ? state->w1[k - 1][band] : x[i];
+                double w = in - stage->a2[k][band] * state->w2[k][band] - stage->a1[k][band] * state->w1[k][band];
+                state->w2[k][band] = state->w1[k][band];
                 state->w1[k][band] = w;
             }
+            double y = state->w1[NPK_BAND_SECTIONS - 1][band];
             sum[band] += y * y;
         }
 }
@@ -119,4 +118,4 @@ static void halve(const npk_design *design, struct stage_state *state, const dou
     }
 }
 
-const loops npk_reference = {"scalar", convert_samples, scan, correct, NULL, detect, filter_bands, halve};
+const loops npk_reference = {"scalar", convert, correct, NULL, detect, apply_zeros, filter_bands, halve};

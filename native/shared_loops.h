@@ -1,20 +1,40 @@
 /* The inner loops that are the same on every path. Each path compiles them for its own instructions. */
 
-static inline __attribute__((always_inline)) void convert_samples(const void *samples, npk_format format, size_t count,
-                                                                  ptrdiff_t stride, double *x) {
-    const int16_t *int16 = samples;
-    const int32_t *int32 = samples;
-    const float *float32 = samples;
-    const double *float64 = samples;
+static extremes scan(const double *x, size_t count);
+
+INLINE extremes convert_int16(const int16_t *samples, ptrdiff_t count, ptrdiff_t stride, double *x) {
+    int16_t low = *samples, high = *samples;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        int16_t sample = samples[i * stride];
+        low = sample < low ? sample : low;
+        high = sample > high ? sample : high;
+        x[i] = sample * 0x1p-15;
+    }
+    return (extremes){low * 0x1p-15, high * 0x1p-15};
+}
+
+INLINE extremes convert_samples(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x) {
     ptrdiff_t end = (ptrdiff_t)count;
-    if (format == NPK_INT16)
-        for (ptrdiff_t i = 0; i < end; i++) x[i] = int16[i * stride] * 0x1p-15;
-    else if (format == NPK_INT32)
-        for (ptrdiff_t i = 0; i < end; i++) x[i] = int32[i * stride] * 0x1p-31;
+    if (format == NPK_INT16) return convert_int16(samples, end, stride, x);
+    if (format == NPK_INT32)
+        for (ptrdiff_t i = 0; i < end; i++) x[i] = ((const int32_t *)samples)[i * stride] * 0x1p-31;
     else if (format == NPK_FLOAT32)
-        for (ptrdiff_t i = 0; i < end; i++) x[i] = float32[i * stride];
+        for (ptrdiff_t i = 0; i < end; i++) x[i] = ((const float *)samples)[i * stride];
     else
-        for (ptrdiff_t i = 0; i < end; i++) x[i] = float64[i * stride];
+        for (ptrdiff_t i = 0; i < end; i++) x[i] = ((const double *)samples)[i * stride];
+    return scan(x, count);
+}
+
+static extremes convert(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x) {
+    /* With a constant stride the compiler vectorises the plain loops. */
+    if (stride == 1) return convert_samples(samples, format, count, 1, x);
+    if (stride == 2 && format == NPK_INT16) return convert_int16(samples, (ptrdiff_t)count, 2, x);
+    return convert_samples(samples, format, count, stride, x);
+}
+
+/* The zeros that all bands share, (1 - 1/z^2)^4. x[-ZEROS] to x[-1] are the samples before. */
+static void apply_zeros(const double *restrict x, size_t count, double *restrict y) {
+    for (const double *end = x + count; x < end; x++) *y++ = (x[0] + x[-8]) - 4 * (x[-2] + x[-6]) + 6 * x[-4];
 }
 
 static void detect(detectors *state, const pace *pace, const double *squares, size_t count, readings *out) {

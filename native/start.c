@@ -72,10 +72,20 @@ static void predict_backwards(const double *x, double offset, const double *refl
     }
 }
 
-static void run_filters(npk_meter *meter, double *x, size_t count) {
-    meter->loops->correct(meter, x, count);
-    npk_run_bank(meter, x, count);
-    npk_weigh(meter, x, count, x);
+/* Puts the filters where a constant input leaves them. */
+void npk_rest_filters(npk_meter *meter, double constant) {
+    const npk_correction *c = &meter->design.correction;
+    filters *f = memset(&meter->filters, 0, sizeof *f);
+    double corrected = meter->design.resonators ? c->direct * constant : constant;
+    for (int k = 0; k < meter->design.resonators; k++) {
+        f->resonator[0][k] = f->resonator[1][k] = constant / (1 + c->a1[k] + c->a2[k]);
+        corrected += (c->b0[k] + c->b1[k]) * f->resonator[0][k];
+    }
+    f->weighting[0] = f->weighting[1] = corrected; /* the first high-passes of Z and C */
+    for (struct stage_state *stage = f->stage; stage < f->stage + NPK_STAGES; stage++) {
+        for (int k = 0; k < ZEROS; k++) stage->recent[k] = corrected;
+        for (int k = 0; k <= NPK_ALLPASSES; k++) stage->delay[k][0] = stage->delay[k][1] = corrected;
+    }
 }
 
 /* Puts the filters where they would be had the sound in `x` been going on for a second. */
@@ -86,12 +96,13 @@ void npk_start_filters(npk_meter *meter, const double *x, size_t count) {
     int order = find_reflections(past, past + count, count, reflection);
     predict_backwards(x, offset, reflection, order, past, second);
     for (size_t i = 0; i < fade; i++) past[i] *= 0.5 - 0.5 * cos(PI * (double)i / (double)fade);
+    for (size_t i = 0; i < second; i++) past[i] += offset;
 
-    memset(&meter->filters, 0, sizeof meter->filters);
-    meter->offset = 0;
-    run_filters(meter, past, second);
-    meter->offset = offset;
-    npk_read_bank(meter, 1, NULL);
+    npk_rest_filters(meter, offset);
+    for (size_t at = 0, length = second / NPK_FRAMES_PER_S; at < second; at += length) {
+        npk_run_filters(meter, past + at, fewer(length, second - at));
+        npk_read_bank(meter, 1, NULL);
+    }
 }
 
 static double spread(const double *x, size_t count, double about) {

@@ -9,9 +9,6 @@
 typedef double vec __attribute__((vector_size(LANES * 8), aligned(8), may_alias));
 typedef double duo __attribute__((vector_size(16), aligned(8), may_alias));
 
-#define UNROLLED _Pragma("GCC unroll 8")
-#define INLINE static inline __attribute__((always_inline))
-
 /* ---- All that differs between processors ---- */
 
 #if LANES == 4
@@ -47,12 +44,6 @@ INLINE double total(vec v) {
 
 /* ---- Input ---- */
 
-static void convert(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x) {
-    /* With a constant stride the compiler vectorises the plain loops. */
-    if (stride == 1) convert_samples(samples, format, count, 1, x);
-    else convert_samples(samples, format, count, stride, x);
-}
-
 static extremes scan(const double *x, size_t count) {
     enum { WAYS = 4 }; /* independent chains, to hide each instruction's latency */
     vec low[WAYS], high[WAYS], poison[WAYS];
@@ -65,9 +56,14 @@ static extremes scan(const double *x, size_t count) {
             high[w] = vec_max(high[w], v);
             poison[w] += v * 0; /* NaN from NaN and from infinity */
         }
-    extremes found = i < count ? npk_reference.scan(x + i, count - i) : (extremes){x[0], x[0]};
+    for (; i < count; i++) {
+        low[0] = vec_min(low[0], all(x[i]));
+        high[0] = vec_max(high[0], all(x[i]));
+        poison[0] += x[i] * 0;
+    }
+    extremes found = {x[0], x[0]};
     for (int w = 0; w < WAYS; w++) {
-        if (isnan(found.high + total(poison[w]))) return (extremes){NAN, NAN};
+        if (isnan(total(poison[w]))) return (extremes){-INFINITY, INFINITY};
         for (int lane = 0; lane < LANES; lane++)
             found = (extremes){smaller(found.low, low[w][lane]), larger(found.high, high[w][lane])};
     }
@@ -96,9 +92,8 @@ INLINE void resonate(npk_meter *meter, int first, const double *x, size_t count,
 }
 
 static void correct(npk_meter *meter, double *x, size_t count) {
-    double offset = meter->offset, direct = meter->design.correction.direct;
-    for (size_t i = 0; i < count; i++) x[i] -= offset;
-    for (size_t at = 0; meter->design.resonators && at < count; at += SEGMENT) {
+    double direct = meter->design.correction.direct;
+    for (size_t at = 0; at < count; at += SEGMENT) {
         size_t length = fewer(SEGMENT, count - at);
         vec sum[SEGMENT] = {0};
         for (int first = 0; first < meter->design.resonators; first += NPK_RESONATOR_SET)
@@ -197,15 +192,13 @@ static void filter_bands(const npk_stage *stage, struct stage_state *state, cons
             w1[k] = load(state->w1[k] + band), w2[k] = load(state->w2[k] + band);
         }
         vec squares = load(sum + band);
-        for (size_t i = 0; i < count; i++) {
-            vec y = all(x[i]);
-            UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++) {
-                vec w = y - a2[k] * w2[k] - a1[k] * w1[k];
-                y = w - w2[k];
+        TWICE for (size_t i = 0; i < count; i++) {
+            UNROLLED for (int k = NPK_BAND_SECTIONS - 1; k >= 0; k--) {
+                vec w = (k ? w1[k - 1] : all(x[i])) - a2[k] * w2[k] - a1[k] * w1[k];
                 w2[k] = w1[k];
                 w1[k] = w;
             }
-            squares += y * y;
+            squares += w1[NPK_BAND_SECTIONS - 1] * w1[NPK_BAND_SECTIONS - 1];
         }
         store(sum + band, squares);
         UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++)

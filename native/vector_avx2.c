@@ -21,7 +21,7 @@
 #endif
 
 const loops *npk_fastest(void) {
-    static const loops avx2 = {"avx2", convert, scan, correct, weigh_groups, detect, filter_bands, halve};
+    static const loops avx2 = {"avx2", convert, correct, weigh_groups, detect, apply_zeros, filter_bands, halve};
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &avx2 : &npk_baseline;
 }
 #else

@@ -14,4 +14,4 @@
 #define LANES 2
 #include "vector.h"
 
-const loops npk_baseline = {NAME, convert, scan, correct, weigh_groups, detect, filter_bands, halve};
+const loops npk_baseline = {NAME, convert, correct, weigh_groups, detect, apply_zeros, filter_bands, halve};

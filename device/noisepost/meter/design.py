@@ -6,6 +6,7 @@ from typing import Any
 from noisepost.flags import Flag
 from noisepost.meter._kernel import ffi, lib
 from noisepost.meter.bank import design_bank, design_halving
+from noisepost.meter.correction import design_correction
 from noisepost.meter.response import Response
 from noisepost.meter.weighting import FULL_RATE_HZ, design_weightings
 
@@ -17,10 +18,13 @@ def design(rate_hz: int, full_scale_db: float | None, bands: bool, response: Res
     members = {"rate_hz": rate_hz, "flags": flags, "weightings": _weightings(rate_hz, scale)}
     if bands:
         members |= _bank(rate_hz, scale)
+    if response:
+        members |= _correction(rate_hz, response)
     return ffi.new("npk_design *", members)
 
 
 _design_weightings = lru_cache(maxsize=16)(design_weightings)
+_design_correction = lru_cache(maxsize=4)(design_correction)
 
 
 def _weightings(rate_hz: int, scale: float) -> dict[str, Any]:
@@ -43,3 +47,9 @@ def _bank(rate_hz: int, scale: float) -> dict[str, Any]:
         for each in design_bank(rate_hz)
     ]
     return {"stages": len(stages), "stage": stages, "allpass": design_halving(lib.NPK_ALLPASSES).tolist()}
+
+
+def _correction(rate_hz: int, response: Response) -> dict[str, Any]:
+    found = _design_correction(rate_hz, response)
+    sections = [each.tolist() for each in (found.b0, found.b1, found.a1, found.a2)]
+    return {"resonators": len(found.b0), "correction": (found.direct, *sections)}

@@ -67,7 +67,9 @@ class Meter:
         exposures, bands = self._new_bands(count)
         stride = block.strides[0] // block.itemsize
         first = ffi.from_buffer(block[:1])
-        lib.npk_meter_feed(self._meter, first, _FORMATS[block.dtype], len(block), stride, frames, bands, count)
+        lib.npk_meter_feed(
+            self._meter, first, _FORMATS[block.dtype], len(block), stride, frames, bands, count
+        )
         return as_frames(records, OF_SAMPLES, band_exposure=exposures)
 
     def flush(self) -> Frames:
