@@ -19,7 +19,11 @@ def build_shim(folder):
     pytest.importorskip("alsaaudio")
     if not Path("/usr/include/alsa/asoundlib.h").exists():
         pytest.skip("needs Debian's libasound2-dev")
-    source, shim = Path(__file__).with_name("alsa_shim.c"), folder / "alsa_shim.so"
+    return compile_shim("alsa_shim", folder)
+
+
+def compile_shim(name, folder):
+    source, shim = Path(__file__).with_name(f"{name}.c"), folder / f"{name}.so"
     flags = ["-shared", "-fPIC", "-Wall", "-Wextra", "-Werror"]
     subprocess.run([require("cc", "gcc"), *flags, source, "-o", shim, "-ldl"], check=True)
     return shim
