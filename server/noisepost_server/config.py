@@ -26,7 +26,7 @@ NEVER_COUNTED = ("uncalibrated", "band_limited")
 Limit = Annotated[float, Meta(ge=0, le=194)]
 
 
-class Limits(Section):
+class Limits(Section, frozen=True, kw_only=True):
     """In dB. A period without one gets no verdict."""
 
     Lday: Limit | None = None
@@ -39,7 +39,7 @@ class Limits(Section):
         return {name: db for name, db in msgspec.structs.asdict(self).items() if db is not None}
 
 
-class Defaults(Section):
+class Defaults(Section, frozen=True, kw_only=True):
     """For every terminal, listed or not, unless its site says otherwise."""
 
     zone: str = "UTC"
@@ -51,7 +51,7 @@ class Defaults(Section):
         Periods.parse(self.periods)
 
 
-class SiteConfig(Section):
+class SiteConfig(Section, frozen=True, kw_only=True):
     """One `[[site]]`."""
 
     terminal: str
@@ -71,7 +71,7 @@ class SiteConfig(Section):
         Defaults(zone=self.zone or "UTC", periods=self.periods or "eu")
 
 
-class Rule(Section):
+class Rule(Section, frozen=True, kw_only=True):
     """Which reports count, and how much of a period a verdict needs."""
 
     leave_out: tuple[str, ...] = (
@@ -92,7 +92,7 @@ class Rule(Section):
         return tuple(dict.fromkeys([*NEVER_COUNTED, *sorted(self.leave_out)]))
 
 
-class AlertsConfig(Section):
+class AlertsConfig(Section, frozen=True, kw_only=True):
     """`silence` is how long a terminal may send no report; by default three intervals, and 10m at least."""
 
     silence: str | None = None
@@ -105,7 +105,7 @@ class AlertsConfig(Section):
             raise InputError("`webhook` must be an http:// or https:// URL, with no spaces and no user name")
 
 
-class Retention(Section):
+class Retention(Section, frozen=True, kw_only=True):
     """How long data is kept; for ever by default. `indicators` covers all that is not a full report."""
 
     reports: str | None = None
@@ -125,7 +125,7 @@ class Retention(Section):
         return indicators_s if self.reports is None else parse_duration(self.reports), indicators_s
 
 
-class FiwareConfig(Section):
+class FiwareConfig(Section, frozen=True, kw_only=True):
     """Whether new reports of sites with a position also go out on `noisepost/<terminal>/fiware`."""
 
     republish: bool = True
@@ -135,7 +135,7 @@ class _Versioned(msgspec.Struct):
     version: int = VERSION
 
 
-class Config(Section):
+class Config(Section, frozen=True, kw_only=True):
     """The whole file."""
 
     version: Annotated[int, Meta(ge=1)] = VERSION

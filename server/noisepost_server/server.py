@@ -1,6 +1,5 @@
-"""The whole server in one object: the ingest worker and the web server, each in a thread."""
+"""The whole server in one object: the ingest worker, the web server and the webhook, each in a thread."""
 
-import logging
 import socket
 import threading
 import time
@@ -12,6 +11,8 @@ import uvicorn
 
 from noisepost.errors import InputError
 from noisepost.reports.model import Report
+from noisepost_server.alerts.limits import note_sites
+from noisepost_server.alerts.sending import Outbox, post_alerts
 from noisepost_server.api.access import Access, parse_listen
 from noisepost_server.api.app import create_app
 from noisepost_server.api.context import Parts
@@ -19,8 +20,6 @@ from noisepost_server.config import Config, Sites
 from noisepost_server.ingest.worker import Worker
 from noisepost_server.store import ledger, writer
 from noisepost_server.store.database import Database
-
-log = logging.getLogger(__name__)
 
 
 class Server:
@@ -35,6 +34,7 @@ class Server:
             self.sites = Sites(config)
             with self.database.write() as connection:
                 ledger.enrol(connection, self.sites.listed, time.time())
+            note_sites(self.database, config)
             self.worker = Worker(config, self.database, self.sites)
             self.app = create_app(Parts(config, self.database, self.sites, self.worker), access)
             self._opened = opened.pop_all()
@@ -50,7 +50,9 @@ class Server:
                 timeout_graceful_shutdown=3,
             )
         )
+        webhook = (Outbox(self.database, self.sites, "post_s"), config.alerts.webhook, self.worker.stop)
         self._threads = [
+            threading.Thread(target=post_alerts, args=webhook, name="webhook", daemon=True),
             threading.Thread(target=self.worker.run, name="ingest", daemon=True),
             threading.Thread(target=self._web.run, args=([self._socket],), name="web", daemon=True),
         ]

@@ -15,7 +15,6 @@ from noisepost_server.api.openapi import gives
 from noisepost_server.fleet import fleet
 from noisepost_server.ingest.intake import is_terminal
 from noisepost_server.store import ledger, queries
-from noisepost_server.store.schema import terminals
 
 router = APIRouter(prefix="/api/v1")
 After = Annotated[str, Query(description="Where to go on; `next` sets it")]
@@ -25,15 +24,14 @@ Before = Annotated[int | None, Query(ge=0, le=2**62, description="Where to go on
 @router.get("/terminals", **gives(Page[Terminal]))
 def list_terminals(request: Request, parts: Served, limit: Limit, after: After = "") -> Response:
     """The fleet, by name: site, health, live level, latest report, verdicts and open alerts."""
-    found = fleet(parts.database, parts.sites, ledger.by_name(_name(after), limit + 1), time.time())
+    found = fleet(parts.database, parts.sites, ledger.by_name(checked_name(after), limit + 1), time.time())
     return page(request, found[:limit], {"after": found[limit - 1].id} if len(found) > limit else None)
 
 
 @router.get("/terminals/{terminal}", **gives(Terminal))
 def get_terminal(parts: Served, site: KnownSite) -> Response:
     """One terminal, as in the fleet."""
-    query = terminals.select().where(terminals.c.terminal == site.terminal)
-    return answer(fleet(parts.database, parts.sites, query, time.time())[0])
+    return answer(fleet(parts.database, parts.sites, ledger.named(site.terminal), time.time())[0])
 
 
 @router.get("/terminals/{terminal}/reports", **gives(Page[Report]))
@@ -75,7 +73,7 @@ def list_alerts(
     before: Before = None,
 ) -> Response:
     """Alerts, the last raised first."""
-    rows = queries.alert_rows(parts.database, _name(terminal) or None, is_open, before, limit + 1)
+    rows = queries.alert_rows(parts.database, checked_name(terminal) or None, is_open, before, limit + 1)
     items = [Alert.of(row, parts.sites[row.terminal].name) for row in rows[:limit]]
     return page(request, items, {"before": items[-1].id} if len(rows) > limit else None)
 
@@ -102,7 +100,8 @@ def resume_at(place: queries.Place | None) -> dict[str, str] | None:
     return {"after": ".".join(map(str, place))} if place else None
 
 
-def _name(text: str) -> str:
+def checked_name(text: str) -> str:
+    """A terminal's name from a parameter, or nothing."""
     if text and not is_terminal(text):
         raise HTTPException(422, f"{text!r} is not a terminal's name")
     return text

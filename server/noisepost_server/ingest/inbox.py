@@ -47,19 +47,19 @@ class Inbox:
             self.first_s = self.last_s
         if message.qos:
             self._owed.append((link, message.mid))
-        topic = ""
+        topic, payload = "", bytes(message.payload)
         try:
             topic = message.topic
-            if not message.payload and topic.endswith("/status"):  # Someone clears a retained status.
+            if not payload and topic.endswith("/status"):  # Someone clears a retained status.
                 return
-            item = examine(topic, message.payload)
+            item = examine(topic, payload)
         except Exception as error:
-            item = refusal(topic, message.payload, f"malformed: {error!r}")
+            item = refusal(topic, payload, f"malformed: {error!r}")
         if isinstance(item, Notice) and isinstance(item.message, Live):
             self._live[item.terminal] = (time.time(), item.message)
         else:
             self._items.append(item)
-            self._bytes += len(item.excerpt if isinstance(item, Refusal) else message.payload)
+            self._bytes += len(item.excerpt if isinstance(item, Refusal) else payload)
 
     def commit(self) -> writer.Outcome:
         """Store what waits, and acknowledge it to the broker."""
@@ -96,6 +96,7 @@ class Inbox:
         first, second = self._store(items[: len(items) // 2]), self._store(items[len(items) // 2 :])
         return writer.Outcome(
             first.stored + second.stored,
+            first.newest + second.newest,
             first.repeats + second.repeats,
             first.refused + second.refused,
             first.acks | second.acks,

@@ -94,11 +94,15 @@ class Link:
         if self.open:
             self._client.ack(mid, 1)
 
-    def turn(self, timeout_s: float) -> None:
-        """Send what waits, and take what has come."""
+    def send(self) -> None:
+        """Publish as much of what waits as the broker allows."""
         while self._waiting and len(self._flying) < self._most_flying:
             name, payload, retain, done = self._waiting.popitem(last=False)[1]
             self._flying[self._client.publish(name, payload, 1, retain).mid] = (name, done)
+
+    def turn(self, timeout_s: float) -> None:
+        """Send, and take what has come."""
+        self.send()
         try:
             self.open = self.open and not self._client.loop(timeout_s)
         except Exception:  # paho raises all sorts at a broken packet.

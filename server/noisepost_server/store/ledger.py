@@ -116,6 +116,11 @@ def by_name(after: str, limit: int) -> sa.Select[Any]:
     return terminals.select().where(terminals.c.terminal > after).order_by("terminal").limit(limit)
 
 
+def named(terminal: str) -> sa.Select[Any]:
+    """The query for one terminal."""
+    return terminals.select().where(terminals.c.terminal == terminal)
+
+
 def current_acks(database: Database) -> Iterator[tuple[str, Ack]]:
     """For each terminal, the ack of the stream that it writes now."""
     for standing in everyone(database):
@@ -156,7 +161,7 @@ def enrol(connection: sa.Connection, names: Collection[str], now_s: float) -> No
 
 def _lock(connection: sa.Connection, names: Collection[str], now_s: float) -> dict[str, Standing]:
     """All workers add rows, and then lock them, in the order of their names: so none waits in a circle."""
-    named = terminals.c.terminal.in_(names)
-    new = set(names) - set(connection.scalars(sa.select(terminals.c.terminal).where(named)))
+    wanted = terminals.c.terminal.in_(names)
+    new = set(names) - set(connection.scalars(sa.select(terminals.c.terminal).where(wanted)))
     enrol(connection, new, now_s)
-    return standings(connection, terminals.select().where(named).order_by("terminal").with_for_update())
+    return standings(connection, terminals.select().where(wanted).order_by("terminal").with_for_update())

@@ -63,6 +63,13 @@ def report_page(
     return ReportPage(payloads, None)
 
 
+def report(database: Database, terminal: str, stream: str, seq: int) -> list[bytes]:
+    """One report as it was sent, or none if retention has deleted it."""
+    own = (reports.c.terminal == terminal, reports.c.stream == stream, reports.c.seq == seq)
+    with database.read() as connection:
+        return [zlib.decompress(body) for body in connection.scalars(sa.select(reports.c.body).where(*own))]
+
+
 def event_rows(database: Database, terminal: str, span_ms: tuple[int, int], limit: int) -> Sequence[Any]:
     """Start and JSON of the events that start within the span, oldest first."""
     within = (events.c.start_ms >= span_ms[0], events.c.start_ms < span_ms[1])

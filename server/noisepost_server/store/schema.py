@@ -40,6 +40,7 @@ terminals = Table(
     Column("judged_ms", BigInteger),  # The end of the last period with a verdict,
     Column("judge_at_ms", BigInteger),  # and of the next one.
     Column("due", Boolean, nullable=False),  # The verdicts are out of date.
+    Index("terminals_due", "due"),
 )
 
 streams = Table(

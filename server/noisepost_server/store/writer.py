@@ -27,6 +27,8 @@ class Outcome:
     """What a commit did, and what may now be said."""
 
     stored: list[Received] = field(default_factory=list)
+    newest: list[Received] = field(default_factory=list)
+    """Those that were their terminal's newest when they came."""
     repeats: int = 0
     refused: list[Refusal] = field(default_factory=list)
     acks: dict[tuple[str, str], Ack] = field(default_factory=dict)
@@ -125,6 +127,7 @@ class _Batch:
         if stream.latest is None or item.seq > stream.latest.seq:
             stream.latest = latest_of(item.report, item.stream, item.seq)
             if account.latest is stream.latest:
+                self._outcome.newest.append(item)
                 account.episodes.see_report(item.report, account.status)
 
     def _repeat(self, item: Received) -> None:

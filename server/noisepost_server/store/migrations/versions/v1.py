@@ -11,7 +11,7 @@ down_revision = None
 
 NAME = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
-BIG, BYTES, TIME, TEXT = sa.BigInteger(), sa.LargeBinary(), sa.Double(), sa.Text()
+BIG, BYTES, TIME, TEXT = sa.BigInteger(), sa.LargeBinary(), sa.Double[float](), sa.Text()
 
 
 def _table(
@@ -41,6 +41,7 @@ def upgrade() -> None:
     _table(
         "streams", {"terminal": NAME, "stream": NAME}, {"have": BYTES, "refused": BYTES}, {"latest": BYTES}
     )
+    op.create_index("terminals_due", "terminals", ["due"])
     _table("reports", {"terminal": NAME, "stream": NAME, "seq": BIG}, {"start_ms": BIG, "body": BYTES}, {})
     op.create_index("reports_by_time", "reports", ["terminal", "start_ms", "stream", "seq"])
     _table(

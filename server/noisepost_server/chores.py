@@ -1,0 +1,110 @@
+"""The work between batches: rollups, verdicts, silence and retention. Each goes in small steps."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import groupby
+
+import sqlalchemy as sa
+from sqlalchemy.exc import SQLAlchemyError
+
+from noisepost_server.alerts import limits
+from noisepost_server.alerts.silence import Silence
+from noisepost_server.config import Config, Sites
+from noisepost_server.indicators.days import day_rollups
+from noisepost_server.indicators.spans import local
+from noisepost_server.store import ledger, retention
+from noisepost_server.store.database import Database
+from noisepost_server.store.schema import DAY_MS, revisions
+
+log = logging.getLogger(__name__)
+SETTLE_S = 1.0
+"""A day is rolled up once no report has come for it for this long."""
+_STEP_DAYS = 8
+_DONE = object()
+
+
+@dataclass
+class _Chore:
+    every_s: float
+    begin: Callable[[], Iterator[object]]
+    next_s: float = 0.0
+    steps: Iterator[object] | None = None
+
+
+class Chores:
+    """Any number of workers may do them at once."""
+
+    def __init__(self, config: Config, database: Database, sites: Sites) -> None:
+        self._database, self._sites = database, sites
+        self._silence = Silence(database, config.alerts)
+        self.listening_since_s: float | None = None
+        self._chores = [
+            _Chore(1.0, self._roll_days),
+            _Chore(1.0, self._judge),
+            _Chore(min(self._silence.shortest_s / 5, 60), self._find_silent),
+            _Chore(3600.0, lambda: retention.prune(database, config.retention, time.time())),
+        ]
+
+    def step(self) -> bool:
+        """One step of each chore that is due. Says whether any has more to do."""
+        for chore in self._chores:
+            if chore.steps is None and time.monotonic() >= chore.next_s:
+                chore.steps = chore.begin()
+            if chore.steps is not None and next(chore.steps, _DONE) is _DONE:
+                chore.steps, chore.next_s = None, time.monotonic() + chore.every_s
+        return any(chore.steps for chore in self._chores)
+
+    def _roll_days(self) -> Iterator[None]:
+        """Today is left to whoever asks for it: it changes with every report."""
+        table, now_s = revisions.c, time.time()
+        today, settled = (
+            int(now_s // 86400),
+            (table.changed_s.is_not(None), table.changed_s < now_s - SETTLE_S),
+        )
+        query = sa.select(table.terminal, table.utc_day).where(*settled).limit(20_000)
+        with self._database.read() as connection:
+            waiting = [
+                (terminal, day)
+                for side in (table.utc_day < today, table.utc_day > today)
+                for terminal, day in connection.execute(query.where(side))
+            ]
+        for (terminal, _), group in groupby(sorted(waiting), lambda row: (row[0], row[1] // _STEP_DAYS)):
+            with _going_on(terminal):
+                self._roll(terminal, [day for _, day in group])
+            yield
+
+    def _roll(self, terminal: str, utc_days: list[int]) -> None:
+        table, site = revisions.c, self._sites[terminal]
+        own = (table.terminal == terminal, table.utc_day.in_(utc_days), table.changed_s.is_not(None))
+        with self._database.write() as connection:
+            connection.execute(ledger.named(terminal).with_for_update()).all()
+            claimed = connection.execute(revisions.update().where(*own).values(changed_s=None)).rowcount
+        if claimed:
+            first, last = local(site, utc_days[0] * DAY_MS), local(site, (utc_days[-1] + 1) * DAY_MS - 1)
+            day_rollups(self._database, site, first.date(), last.date())
+
+    def _judge(self) -> Iterator[None]:
+        for terminal in limits.due(self._database):
+            with _going_on(terminal):
+                limits.judge(self._database, self._sites[terminal], time.time())
+            yield
+
+    def _find_silent(self) -> Iterator[None]:
+        now_s = time.time()
+        for names in self._silence.suspects(now_s, self.listening_since_s or now_s):
+            self._silence.check(names, now_s, self.listening_since_s or now_s)
+            yield
+
+
+@contextmanager
+def _going_on(terminal: str) -> Iterator[None]:
+    """One terminal's odd data must not stop ingest, nor the others' figures."""
+    try:
+        yield
+    except SQLAlchemyError:
+        raise
+    except Exception:
+        log.exception("the figures of %s could not be made", terminal)

@@ -1,0 +1,117 @@
+"""The indicators of a run of hours, days, months or years."""
+
+import math
+from collections.abc import Collection, Sequence
+from datetime import date
+
+import numpy as np
+
+from noisepost.reports.model import Instrument, Percentile
+from noisepost.statistics import lden
+from noisepost.statistics.histogram import STEP_DB
+from noisepost.statistics.levels import Floats, level_of
+from noisepost.times import utc
+from noisepost_server.api.models import By, Distribution, Figure, Indicators
+from noisepost_server.config import Site
+from noisepost_server.indicators import percentiles
+from noisepost_server.indicators.days import day_rollups, hour_rollups, midnight_ms
+from noisepost_server.indicators.figures import Own, figure, of_days, of_reports, rounded, widened
+from noisepost_server.indicators.periods import PeriodFigures
+from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup, merge
+from noisepost_server.indicators.spans import DAY, Span
+from noisepost_server.store.database import Database
+
+_EMPTY = merge([])
+
+
+def indicators(
+    database: Database, site: Site, by: By, spans: Sequence[Span], include: Collection[str] = ()
+) -> list[Indicators]:
+    """Of spans that follow each other. `include` may ask for `histogram` and `bands`."""
+    if not spans:
+        return []
+    if by == "hour":
+        hours = hour_rollups(database, site, [spans[0].from_ms, *(span.to_ms for span in spans)])
+        return [_short(span, hour or _EMPTY, {}, include) for span, hour in zip(spans, hours, strict=True)]
+    first, last = spans[0].first, spans[-1].last
+    rollups = day_rollups(database, site, first, last + DAY)
+    periods = PeriodFigures(site, first, last, rollups.values())
+    if spans[0].first == spans[0].last:
+        daily = periods.daily()
+        return [_short(span, rollups.get(span.first, _EMPTY), daily[span.first], include) for span in spans]
+    return [_long(site, span, rollups, periods.overall(span.first, span.last), include) for span in spans]
+
+
+def _short(span: Span, rollup: Rollup, periods: dict[str, Figure], include: Collection[str]) -> Indicators:
+    sums = rollup.rows.sum(axis=0)
+    (own,) = Own.each(sums[None])
+    leq = of_reports(sums, own, (span.to_ms - span.from_ms) / 1000)
+    return _assembled(
+        span, rollup, leq, own, periods, rollup.percentiles or percentiles.unmeasured(), include
+    )
+
+
+def _long(
+    site: Site, span: Span, rollups: dict[date, Rollup], periods: dict[str, Figure], include: Collection[str]
+) -> Indicators:
+    dates = [span.first + n * DAY for n in range((span.last - span.first).days + 1)]
+    days = [rollups.get(day, _EMPTY) for day in dates]
+    length_s = np.diff([*(midnight_ms(site, day) for day in dates), span.to_ms]).clip(1) / 1000
+    sums: Floats = np.array([day.rows.sum(axis=0) for day in days])
+    merged, (own,) = merge(days), Own.each(sums.sum(axis=0)[None])
+    measured_s = sums[:, Column.MEASURED_S]
+    leq = of_days(dates, sums[:, Column.ENERGY], measured_s, length_s)
+    if leq.value is None:
+        leq = lden.Indicator(None, reason="not measured")
+    leq = widened(leq, own, scatter_known=(measured_s / length_s).sum() >= 1.5)
+    return _assembled(
+        span, merged, leq, own, periods, percentiles.of_long_term(merged, days, dates, length_s), include
+    )
+
+
+def _assembled(
+    span: Span,
+    rollup: Rollup,
+    leq: lden.Indicator,
+    own: Own,
+    periods: dict[str, Figure],
+    estimates: dict[str, Percentile],
+    include: Collection[str],
+) -> Indicators:
+    level = figure(leq, own)
+    return Indicators(
+        label=span.label,
+        start=utc(span.from_ms / 1000),
+        end=utc(span.to_ms / 1000),
+        confidence=CONFIDENCE,
+        coverage=level.coverage,
+        measured_s=level.measured_s,
+        reports=rollup.reports,
+        left_out_s={reason: round(time_s, 3) for reason, time_s in sorted(rollup.left_out_s.items())},
+        LAeq=level,
+        percentiles=estimates,
+        LAFmax=rollup.LAFmax,
+        LAFmin=rollup.LAFmin,
+        LCpeak=rollup.LCpeak,
+        instrument=None
+        if math.isnan(own.plus_db)
+        else Instrument(round(own.plus_db, 2), round(own.minus_db, 2)),
+        histogram=_distribution(rollup) if "histogram" in include else None,
+        bands=_spectrum(rollup) if "bands" in include else None,
+        **periods,
+    )
+
+
+def _distribution(rollup: Rollup) -> Distribution | None:
+    if not len(rollup.seconds):
+        return None
+    return Distribution(rollup.first_class / 10, STEP_DB, rollup.seconds.round(3).tolist())
+
+
+def _spectrum(rollup: Rollup) -> dict[str, float | None] | None:
+    """Lowest band first."""
+    bands = zip(rollup.band_names, rollup.band_sums.tolist(), strict=True)
+    ordered = sorted(bands, key=lambda band: (len(band[0].partition(".")[0]), band[0]))
+    return {
+        name: rounded(level_of(energy / time_s)) if time_s else None for name, (energy, time_s) in ordered
+    } or None

@@ -1,0 +1,128 @@
+"""One level with its interval, its expanded interval and its verdict."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from noisepost.reports.model import Bounds
+from noisepost.statistics import Estimate, conformity, instrument, lden
+from noisepost.statistics.levels import Floats
+from noisepost_server.api.models import Figure
+from noisepost_server.indicators.rollup import CONFIDENCE, Column
+
+RELIABLE_COVERAGE = 0.9
+_NEGLIGIBLE = 0.1  # Of the energy: 0.4 dB.
+
+
+class Own(NamedTuple):
+    """What the reports themselves say of a figure, as shares of its exposure. Margins add by [Q]."""
+
+    up: float
+    down: float
+    least: float
+    unbounded: float
+    unreliable: float
+    overloaded: float
+    plus_db: float
+    minus_db: float
+
+    @classmethod
+    def each(cls, sums: Floats) -> list["Own"]:
+        """From rows of summed columns. NaN where there is no energy."""
+        shares = sums[:, Column.UP_SQUARED : Column.MINUS + 1].copy()
+        shares[:, :2] = np.sqrt(shares[:, :2])
+        energy = sums[:, Column.ENERGY, None]
+        return [cls(*row) for row in (shares / np.where(energy > 0, energy, np.nan)).tolist()]
+
+    def bounds(self, value_db: float) -> tuple[float | None, float | None]:
+        """Around the figure's value."""
+        if self.unbounded > _NEGLIGIBLE:
+            return None, None
+        return _times(value_db, 1 - self.down), _times(value_db, 1 + self.up)
+
+
+def of_reports(sums: Floats, own: Own, length_s: float) -> lden.Indicator:
+    """The LAeq of an hour or a day, each report standing for its own conditions."""
+    measured_s = float(sums[Column.MEASURED_S])
+    if not measured_s or not sums[Column.ENERGY]:
+        return lden.Indicator(None, reason="not measured")
+    value, coverage = 10 * math.log10(sums[Column.ENERGY] / measured_s), min(measured_s / length_s, 1.0)
+    low, high = own.bounds(value)
+    doubt = coverage_doubt(coverage)
+    if high is None:
+        doubt = "its reports have no interval"
+    elif low is None or own.unreliable > 0.5:
+        doubt = doubt or "most of its energy is in reports with no reliable interval"
+    return lden.Indicator(value, low, high, doubt is None, doubt, coverage, measured_s)
+
+
+def of_days(dates: Sequence[date], energy: Floats, measured_s: Floats, length_s: Floats) -> lden.Indicator:
+    """A mean over time with days as the elementary measurements: Lday's method, given whole days."""
+    columns = (np.repeat(x[:, None], 3, axis=1) for x in (energy, measured_s, length_s))
+    return lden.overall(lden.DayTotals(lden.Periods(), dates, *columns), CONFIDENCE).Lday
+
+
+def widened(base: lden.Indicator, own: Own, *, scatter_known: bool, one_date: bool = False) -> lden.Indicator:
+    """The scatter's interval, no narrower than the reports' own. No scatter at all is a known scatter.
+
+    One loud stretch leaves a single date's scatter without a lower bound, though that energy was measured.
+    So there the bound is at least the level with each report at its lower bound, and the rest silent.
+    """
+    if base.value is None or (base.high is None and not scatter_known):
+        return base
+    low, high = (base.value, base.value) if base.high is None else (base.low, base.high)
+    own_low, own_high = own.bounds(base.value)
+    if own_high is not None:
+        low, high = None if low is None or own_low is None else min(low, own_low), max(high, own_high)
+    if one_date and (least := _times(base.value, own.least)) is not None:
+        low = least if low is None else max(low, least)
+    return lden.Indicator(base.value, low, high, base.reliable, base.reason, base.coverage, base.measured_s)
+
+
+def figure(
+    base: lden.Indicator, own: Own, limit_db: float | None = None, shortfall: str | None = None
+) -> Figure:
+    """`shortfall` says that too little was measured for a verdict."""
+    expanded = None
+    if base.high is not None:
+        wide = instrument.expand(Estimate(base.value, base.low, base.high), own.plus_db, own.minus_db)
+        expanded = Bounds(rounded(wide.low), rounded(wide.high))
+    levels = (rounded(base.value), rounded(base.low), rounded(base.high))
+    amount = (round(base.coverage, 4), round(base.measured_s, 3))
+    result = Figure(*levels, base.reliable, base.reason, expanded, *amount, limit_db)
+    if limit_db is not None:
+        result.verdict, result.verdict_reason = _verdict(expanded, own, limit_db, shortfall)
+    return result
+
+
+def _verdict(
+    expanded: Bounds | None, own: Own, limit_db: float, shortfall: str | None
+) -> tuple[conformity.Verdict, str | None]:
+    if shortfall or expanded is None:
+        return "undecided", shortfall or "there is no interval"
+    verdict = conformity.verdict(expanded.low, expanded.high, limit_db)
+    if verdict == "complies" and own.overloaded > _NEGLIGIBLE:
+        return "undecided", "the meter was overloaded, so the true level may be higher"
+    return verdict, "the limit lies within the expanded interval" if verdict == "undecided" else None
+
+
+def coverage_doubt(coverage: float) -> str | None:
+    """Why the interval of what was measured may not hold for the whole."""
+    return f"only {percent(coverage)} of the time was measured" if coverage < RELIABLE_COVERAGE else None
+
+
+def percent(share: float) -> str:
+    """Rounded down, so that too little never reads as enough."""
+    return f"{math.floor(share * 100 + 1e-9)}%"
+
+
+def rounded(level_db: float | None) -> float | None:
+    """As reports give levels."""
+    return None if level_db is None else round(level_db, 2)
+
+
+def _times(level_db: float, factor: float) -> float | None:
+    return level_db + 10 * math.log10(factor) if factor > 1e-9 else None
