@@ -78,21 +78,31 @@ def _syntax_hint(text: str, message: str) -> str:
 def _reworded(message: str, schema: type) -> str:
     message = message.replace(" - at `$.", " in `")
     message = message.replace("Object missing required field", "missing key")
+    fields = list(_fields(msgspec.inspect.type_info(schema)))
+    if match := re.fullmatch(r"Invalid (?:enum )?value .* in `(?:.*\.)?(\w+)`", message, re.DOTALL):
+        choices = [choice for name, values in fields if name == match[1] for choice in values]
+        return f"{message}; give {' or '.join(map(repr, dict.fromkeys(choices)))}" if choices else message
     if match := re.match(r"Object contains unknown field `(.*?)`(.*)", message, re.DOTALL):
-        near = difflib.get_close_matches(match[1].lower(), set(_keys(msgspec.inspect.type_info(schema))), 1)
+        near = difflib.get_close_matches(match[1].lower(), {name for name, _ in fields}, 1)
         if near == [match[1]]:
             return f"the key `{match[1]}`{match[2]} does not belong there; move it to its own table"
         return f"unknown key `{match[1]}`{match[2]}" + (f"; did you mean `{near[0]}`?" if near else "")
     return message
 
 
-def _keys(info: msgspec.inspect.Type) -> Iterator[str]:
-    for field in getattr(info, "fields", ()):
-        yield field.encode_name
-        yield from _keys(field.type)
+def _fields(info: msgspec.inspect.Type) -> Iterator[tuple[str, list[object]]]:
+    """Every key below `info`, with the values that it takes if they are a fixed few."""
+    if isinstance(info, msgspec.inspect.StructType):
+        if info.tag_field:
+            yield info.tag_field, [info.tag]
+        for field in info.fields:
+            kinds = getattr(field.type, "types", [field.type])
+            yield field.encode_name, [value for kind in kinds for value in getattr(kind, "values", ())]
+            yield from _fields(field.type)
     for inner in (
         *getattr(info, "types", ()),
-        *(getattr(info, n, None) for n in ("item_type", "value_type")),
+        getattr(info, "item_type", None),
+        getattr(info, "value_type", None),
     ):
         if inner is not None:
-            yield from _keys(inner)
+            yield from _fields(inner)

@@ -49,6 +49,8 @@ def command(plot_path: Path | None, csv_path: Path | None, as_json: bool, **opti
         plot = Plot(plot_path, settings, ", ".join(path.name for path in options["files"]))
     with ExitStack() as files:
         reports: Iterable[Report] = _reports(series, settings, plot)
+        if plot:
+            reports = map(plot.add_report, reports)
         if csv_path:
             file = files.enter_context(csv_path.open("w", encoding="utf-8", newline=""))
             reports = _written(reports, file, options["bands"])
@@ -68,14 +70,10 @@ def _reports(series: Series, settings: ReportSettings, plot: "Plot | None") -> I
     reporter = Reporter(settings, checkpoints=False)
     reporter.describe(bandwidth_hz=series.bandwidth_hz)
     for frames in series.frames():
-        reports = reporter.add(frames)
         if plot:
-            plot.add(frames, reports)
-        yield from reports
-    reports = reporter.finish()
-    if plot:
-        plot.add(None, reports)
-    yield from reports
+            plot.add_frames(frames)
+        yield from reporter.add(frames)
+    yield from reporter.finish()
 
 
 def _written(reports: Iterable[Report], file: TextIO, bands: bool) -> Iterator[Report]:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import click
 
-from noisepost.cli.decibels import Decibels
+from noisepost.cli.decibels import decibels
 from noisepost.cli.log_options import LOG_OPTIONS, Command, log_options
 from noisepost.errors import InputError
 from noisepost.meter import read_response
@@ -29,10 +29,17 @@ _OPTIONS = (
     click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_FILE),
     click.option("--start", metavar="TIME", help="When the input begins, as in 2026-03-01T08:00:00."),
     click.option("--timezone", metavar="ZONE", help="The zone of local times, as in Europe/Berlin."),
-    click.option("--full-scale", type=Decibels(), help="Recordings: the level of a sample of 1.0."),
+    click.option(
+        "--full-scale", type=decibels, metavar="DB", help="Recordings: the level of a sample of 1.0."
+    ),
     click.option("--channel", type=int, metavar="N", help="Recordings: the channel, from 1."),
     click.option("--calibrator", type=_FILE, help="Recordings: a calibrator's tone at the same gain."),
-    click.option("--calibrator-level", type=Decibels(), help="Recordings: that tone's level.  [default: 94]"),
+    click.option(
+        "--calibrator-level",
+        type=decibels,
+        metavar="DB",
+        help="Recordings: that tone's level.  [default: 94]",
+    ),
     click.option("--response", type=_FILE, help="Recordings: the microphone's calibration file."),
 )
 

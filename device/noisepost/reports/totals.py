@@ -30,7 +30,8 @@ class Totals:
             return cls()
         totals = cls(histogram=count_classes(frames.classes))
         means = (frames.a_exposure, frames.c_exposure, frames.z_exposure, frames.ai_exposure)
-        for where, exposures in (*enumerate(means), (slice(len(means), None), frames.band_exposure)):
+        places: list[int | slice] = [*range(len(means)), slice(len(means), None)]
+        for where, exposures in zip(places, (*means, frames.band_exposure), strict=True):
             if exposures is not None:
                 known = np.isfinite(exposures)
                 totals.doses[where] = frames.duration_s @ np.where(known, exposures, 0.0)
