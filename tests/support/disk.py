@@ -1,7 +1,8 @@
 """A disk that takes no more, without privileges: the kernel's limit on the size of a process's files."""
 
 import resource
-from contextlib import contextmanager
+import shutil
+from contextlib import contextmanager, suppress
 
 
 def fill(pid=0):
@@ -20,3 +21,11 @@ def full():
         yield
     finally:
         free()
+
+
+def really_fill(path):
+    """For a small file system of the caller's own."""
+    assert shutil.disk_usage(path.parent).total <= 2**26, f"{path.parent} is too large to be filled"
+    with suppress(OSError), path.open("ab", buffering=0) as file:
+        while True:
+            file.write(bytes(1024))

@@ -177,18 +177,18 @@ def test_a_second_corrupt_file_does_not_replace_the_first(state):
 
 
 def test_a_file_that_rots_while_it_is_open_loses_no_new_report(state):
-    fill(state, 200, values=900)
+    fill(state, 30, values=9000)
     with Outbox(state, "elm") as outbox:
         old = outbox.stream
         with (state / FILE_NAME).open("r+b") as file:
             file.seek(20480)
             file.write(b"\xff" * 200_000)
-        for seq in range(1, 201):
+        for seq in range(1, 31):
             outbox.payload((old, seq))
         new = outbox.add(report(200))
         assert new.stream != old and "set aside" in " ".join(outbox.problems())
     assert newest_report(state) == new
-    assert read_counts(state).stored > 100
+    assert read_counts(state).stored > 15
 
 
 def test_a_damaged_row_is_given_up_once_and_the_rest_stay(state, caplog):

@@ -301,6 +301,22 @@ def test_an_oversized_report_does_not_stall_the_queue(tmp_path, outbox, limit, p
         passes_over_an_oversized_report(broker.url, outbox, protocol=protocol)
 
 
+def test_reports_that_were_too_large_follow_once_the_limit_is_raised(tmp_path, outbox):
+    add(outbox, 2, values=2000)
+    with (
+        Mosquitto(tmp_path / "broker", "allow_anonymous true\nmax_packet_size 8000") as broker,
+        running(broker.url, outbox) as uplink,
+    ):
+        wait_for(lambda: uplink.skipped == 2, "the refusals")
+        broker.kill()
+        broker.config.write_text(broker.config.read_text().replace("size 8000", "size 80000"))
+        broker.start()
+        with Acknowledger(broker.url):
+            add(outbox, 1, values=2100)
+            wait_until_acknowledged(outbox)
+        assert uplink.problems() == []
+
+
 def test_an_oversized_report_does_not_stall_the_queue_at_the_embedded_broker(outbox):
     with iotcore(8000) as url:
         passes_over_an_oversized_report(url, outbox, keepalive="5s")
@@ -308,10 +324,13 @@ def test_an_oversized_report_does_not_stall_the_queue_at_the_embedded_broker(out
 
 def test_a_broker_without_mqtt_5_is_found_out_and_gaps_are_repaired_through_it(outbox, caplog):
     caplog.set_level("INFO")
-    with iotcore(10**6) as url, Acknowledger(url, lambda kind, body: kind == "report" and body["seq"] == 2):
-        with running(url, outbox):
-            add(outbox, 3, values=900)
-            wait_until_acknowledged(outbox)
+
+    def loses(kind, body):
+        return kind == "report" and body["seq"] == 2
+
+    with iotcore(10**6) as url, Acknowledger(url, loses), running(url, outbox):
+        add(outbox, 3, values=900)
+        wait_until_acknowledged(outbox)
     assert "with MQTT 3.1.1" in caplog.text and "WARNING" not in caplog.text
 
 

@@ -62,6 +62,7 @@ def command(config: Config, from_: str | None, to: str | None, as_json: bool, cs
     else:
         header = (f"start ({config.zone})", "measured", "LAeq", "L10", "L90", "flags")
         print_table((_cells(report, config) for report in reports()), header)
+        click.echo("* The interval is not reliable; --json says why.")
 
 
 def _write_csv(reports: Callable[[], Iterator[Report]], file: TextIO) -> None:
@@ -85,4 +86,4 @@ def _cells(report: Report, config: Config) -> list[str]:
 def _level(estimate: Estimate | None) -> str:
     if estimate is None:
         return ""
-    return str(estimate) if estimate.reliable or estimate.value is None else f"{estimate} unreliable"
+    return str(estimate) if estimate.reliable or estimate.value is None else f"{estimate}*"

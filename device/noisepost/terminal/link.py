@@ -16,6 +16,7 @@ from noisepost.mqtt import V5, BrokerError, MqttConfig, connect, hang_up
 
 _HEADER_BYTES = 16
 _TOO_LARGE = "Packet too large"
+_INNOCENT = ("Not authorized", "Keep alive timeout", "Session taken over", "Server shutting down")
 
 
 @dataclass
@@ -78,7 +79,7 @@ class Link:
         """Once the connection has ended: the message that the broker may have hung up on for its size."""
         oldest = next(iter(self.in_flight.values()), None)
         prompt = oldest and time.monotonic() < oldest.sent_at + self._config.keepalive_s
-        return oldest if prompt and self._cause in ("", f" ({_TOO_LARGE})") else None
+        return oldest if prompt and self._cause not in _INNOCENT else None
 
     def subscribe(self, topic: str) -> None:
         self._client.subscribe(topic, qos=1)
@@ -115,8 +116,9 @@ class Link:
                 self._client.loop_write()
             self._client.loop_misc()
         elif not self._done:
+            cause = f" ({self._cause})" if self._cause else ""
             raise BrokerError(
-                f"lost the connection to {self._config.address}{self._cause}; if this goes on, "
+                f"lost the connection to {self._config.address}{cause}; if this goes on, "
                 "check the network, the broker's log, and that no other terminal has this name"
             )
         results = self._done, self._received
@@ -146,4 +148,4 @@ class Link:
 
     def _on_disconnect(self, _client: Client, _user: Any, _flags: Any, reason: ReasonCode, _p: Any) -> None:
         if reason.is_failure and reason != "Unspecified error":
-            self._cause = f" ({reason})"
+            self._cause = str(reason)

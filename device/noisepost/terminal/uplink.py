@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 90.0
 MAX_RETRY_S = 30.0
+STABLE_S = 5.0
 MAX_EVENTS = 200
 LINGER_S = 10.0
 
@@ -134,7 +135,7 @@ class Uplink:
                 self._complain("connection", str(error))
             except Exception as error:  # Nothing may end this thread: nobody would notice for months.
                 self._complain("connection", f"the connection to {self._config.address} failed ({error!r})")
-            retry_s = 0.25 if time.monotonic() > began + MAX_RETRY_S else min(1.5 * retry_s, MAX_RETRY_S)
+            retry_s = 0.25 if time.monotonic() > began + STABLE_S else min(1.5 * retry_s, MAX_RETRY_S)
             self._stopping.wait(retry_s * random.uniform(0.5, 1))
 
     def _session(self) -> None:
