@@ -64,8 +64,9 @@ class Screen:
         """Take the frames that were just added to `recent`."""
         self._now_s = float(frames.time_s[0])
         tone = self._tone(frames)
-        self._test_signal &= tone is not None
-        self.suspect = not self._test_signal and self._at_level(tone, RECOGNISE_OFF_DB)
+        at_level = self._at_level(tone, RECOGNISE_OFF_DB)
+        self._test_signal &= at_level
+        self.suspect = at_level and not self._test_signal
         if self.masked and tone and (frames.c_exposure is not None or self._at_level(tone, MAX_DRIFT_DB)):
             self.mask(frames.end_s)
         elif self.suspect and self._recognised():
@@ -73,7 +74,7 @@ class Screen:
         if self.masked:
             self._held.append((frames.flagged(Flag.CALIBRATING), False))
         else:
-            self._held.append((frames, not self._prompt or self.suspect or self._knocked(frames)))
+            self._held.append((frames, not self._prompt or self.suspect or (not tone and _knocked(frames))))
 
     def release(self, now_s: float = math.inf) -> Iterator[Frames]:
         """The frames that are settled by `now_s`; by default, all."""
@@ -102,6 +103,6 @@ class Screen:
         tone = find_tone(frames, self._config.frequency_hz)
         return tone is not None and tone.swing_db <= RECOGNISE_SWING_DB
 
-    def _knocked(self, frames: Frames) -> bool:
-        peaks_db = frames.lc_peak_db
-        return not self._test_signal and peaks_db is not None and bool(np.fmax.reduce(peaks_db) >= KNOCK_DB)
+
+def _knocked(frames: Frames) -> bool:
+    return frames.lc_peak_db is not None and bool(np.fmax.reduce(frames.lc_peak_db) >= KNOCK_DB)
