@@ -34,7 +34,8 @@ def cell(rows):
     reliable = rows[rows[:, 0] == 1]
     if not len(reliable):
         return "0 %"
-    return f"{100 * len(reliable) / len(rows):.0f} %, {reliable[:, 1].mean():.2f}, x{np.median(reliable[:, 2]):.1f}"
+    met, size = reliable[:, 1].mean(), np.median(reliable[:, 2])
+    return f"{100 * len(reliable) / len(rows):.0f} %, {met:.2f}, x{size:.1f}"
 
 
 def main():

@@ -63,14 +63,14 @@ def test_a_stuck_microphone_gives_no_reliable_plan(log, hour_db):
 def test_a_real_day_is_too_unsteady_for_one_measurement_but_gives_a_count(data):
     plan = answer("plan", data / "logs/noisemonitor/test_data_laeq1m.csv", "--within", 1)
     assert plan["sample"]["value"] == pytest.approx(50.76, abs=0.01)
-    assert not plan["reliable"]
-    assert plan["count"]["each_s"] == 900
+    assert (plan["duration_s"], plan["reliable"]) == (None, False)
+    assert (plan["count"]["each_s"], plan["count"]["reliable"]) == (900, True)
     assert plan["count"]["n"] > 10
 
 
 def test_digital_silence_is_refused(tmp_path):
     soundfile.write(tmp_path / "site.wav", np.zeros(5 * 48000), 48000)
-    assert "0 usable levels" in refusal("plan", tmp_path / "site.wav", "--within", 1)
+    assert "it has 0 of" in refusal("plan", tmp_path / "site.wav", "--within", 1)
 
 
 @pytest.mark.parametrize(

@@ -58,9 +58,10 @@ def test_a_poor_sample_says_why_its_plans_are_not_reliable(levels_db, cause):
         assert cause in plan.reason
 
 
-def test_a_sample_with_a_step_gives_no_reliable_plan():
-    levels_db = independent_db(900) + np.repeat([0, 10], 450)
-    assert not planning.how_long(levels_db, 1, 1)["LAeq"].reliable
+@pytest.mark.parametrize("step_db", [3, 10])
+def test_a_sample_with_a_step_gives_no_duration_and_no_reliable_count(step_db):
+    levels_db = independent_db(900) + np.repeat([0, step_db], 450)
+    assert planning.how_long(levels_db, 1, 1)["LAeq"].duration_s is None
     assert not planning.how_many(levels_db, 1, 1).reliable
 
 

@@ -97,6 +97,8 @@ def _notes(duration: planning.Duration, count: planning.Count, sample_s: float) 
     yield "the plan holds for conditions like the sample's; it leaves out the instrument and unheard sources"
     if not (duration.reliable or count.reliable):
         yield "this sample is too short or too unsteady to plan from; take a longer one and plan again"
+    elif not duration.reliable:
+        yield "spread the measurements at random over all the hours and days that the sample stands for"
     elif duration.duration_s and duration.reliable and duration.duration_s > 10 * sample_s:
         yield "the plan reaches far beyond the sample, and slow changes may add to it; plan again on the way"
 

@@ -16,7 +16,7 @@ from noisepost.statistics.checks import checked_confidence, checked_levels
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.histogram import Histogram
 from noisepost.statistics.levels import Floats, to_db, to_exposure
-from noisepost.statistics.summary import summarise
+from noisepost.statistics.summary import summarise, summarise_levels
 
 __all__ = ["Count", "Duration", "how_long", "how_many", "scaled_s"]
 
@@ -74,16 +74,18 @@ def how_long(
     summary = summarise(levels, exposures, step_s, Histogram.of(levels), percentiles, confidence)
     levels, exposures = levels[np.isfinite(levels)], exposures[np.isfinite(exposures)]
     doubt = _doubt_of_sample(levels, step_s)
-    if summary.non_stationary:
-        doubt = "the level steps or drifts, so a longer measurement need not settle"
 
     def duration(sample: Estimate, holds: Callable[[int], NDArray[np.bool_]]) -> Duration:
+        if summary.non_stationary:
+            return Duration(
+                None, False, "the level steps or drifts, so measuring on need not settle it", sample
+            )
         reason = doubt or (
             None if sample.reliable else sample.reason or "the sample has no reliable interval"
         )
         if sample.value is None or sample.low is None or sample.high is None:
             return Duration(None, False, reason or "the sample has no interval", sample)
-        margin_db = max(sample.high - sample.value, sample.value - sample.low)
+        margin_db = (sample.high - sample.low) / 2  # The two sides grow alike as the interval narrows.
         steps = math.ceil(max(scaled_s(len(levels), margin_db, within_db), SHORTEST_S / step_s))
         steps = _borne_out(steps, min(len(levels), len(exposures)), holds, confidence)
         return Duration(steps * step_s, reason is None, reason, sample)
@@ -111,7 +113,7 @@ def how_many(
     measured = levels[np.isfinite(levels)]
     if each_s is None:
         fitting = (s for s in EACH_CHOICES_S if len(measured) * step_s >= s * MIN_BLOCKS * (1 - 1e-9))
-        each_s = max(next(fitting, 0), step_s)
+        each_s = max(next(fitting, 1), step_s)
     if not step_s * 0.99 <= each_s < math.inf:
         raise ValueError(f"a measurement of {each_s:g} s is shorter than the sample's step of {step_s:g} s")
     size = round(each_s / step_s)
@@ -120,11 +122,9 @@ def how_many(
     if len(blocks) < 4:
         return Count(None, size * step_s, False, too_few, len(blocks))
     freedom = _freedom(blocks)
-    reason = _doubt_of_sample(measured, step_s)
-    if len(blocks) < MIN_BLOCKS:
-        reason = too_few
-    elif freedom < MIN_FREEDOM:
-        reason = "the sample's scatter rests on a few loud or long spells"
+    reason = _doubt_of_sample(measured, step_s) or (
+        too_few if len(blocks) < MIN_BLOCKS else _doubt_of_blocks(levels, step_s, freedom)
+    )
     one = batko.Distribution.of(to_db(blocks))
     n = batko.measurements_needed(one, within_db / _caution(freedom, confidence), confidence)
     return Count(n, size * step_s, reason is None, reason, len(blocks))
@@ -144,8 +144,8 @@ def _checked_sample(levels_db: ArrayLike, step_s: float, within_db: float, confi
     measured = levels[~np.isnan(levels)]
     if len(measured) < MIN_VALUES:
         raise ValueError(
-            f"the sample has {len(measured)} usable levels, too short to plan from; "
-            "take a longer one, such as 15 minutes at 1 s"
+            f"the sample is too short to plan from: it has {len(measured)} of the {MIN_VALUES} usable levels "
+            "needed; take a longer one, such as 15 minutes at 1 s"
         )
     checked_levels(measured)
     return levels
@@ -156,6 +156,15 @@ def _doubt_of_sample(levels_db: Floats, step_s: float) -> str | None:
         return "the level never changes, which no outdoor site does"
     if len(levels_db) * step_s < MIN_SAMPLE_S:
         return "the sample is under 2 minutes, too short to show what the site does"
+    return None
+
+
+def _doubt_of_blocks(levels_db: Floats, step_s: float, freedom: float) -> str | None:
+    """Times drawn at random need no steady level, only a sample of the whole daily cycle."""
+    if freedom < MIN_FREEDOM:
+        return "the sample's scatter rests on a few loud or long spells"
+    if len(levels_db) * step_s < 23 * 3600 and summarise_levels(levels_db, step_s, ()).non_stationary:
+        return "the level steps or drifts; a sample of a whole day would show its range"
     return None
 
 
@@ -211,7 +220,8 @@ def _freedom(blocks: Floats) -> float:
 
 
 def _caution(freedom: float, confidence: float) -> float:
-    """Student's coefficient over the normal one: the allowance for a scatter that is itself estimated."""
+    """The allowance for a scatter that is itself estimated, and about the sample's own mean."""
     from scipy.special import ndtri, stdtrit
 
-    return float(stdtrit(freedom, (1 + confidence) / 2) / ndtri((1 + confidence) / 2))
+    upper = (1 + confidence) / 2
+    return float(stdtrit(freedom, upper) / ndtri(upper)) * math.sqrt(1 + 1 / freedom)
