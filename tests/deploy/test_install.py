@@ -114,6 +114,24 @@ def test_a_bad_option_is_named_and_installs_nothing(tmp_path, options, message):
     assert not [path for path in tmp_path.rglob("*") if not path.is_dir()]
 
 
+@pytest.mark.parametrize(
+    ("words", "user"),
+    [
+        ("doctor --json", "nobody"),
+        ("calibrate --config /etc/noisepost/noisepost.toml", "nobody"),
+        ("run --config trial.toml", "root"),
+        ("export --csv mine.csv", "root"),
+    ],
+)
+def test_under_sudo_commands_on_the_installed_terminal_become_its_user(tmp_path, words, user):
+    if os.geteuid():
+        pytest.skip("needs root")
+    script = (DEPLOY / "noisepost").read_text().replace("/var/lib/noisepost", "/")
+    script = script.replace("uid noisepost", "uid nobody").replace("gid noisepost", "gid nogroup")
+    (tmp_path / "noisepost").write_text(script.replace('"$program"', "sh -c 'echo $(id -un) $@' -"))
+    assert run("sh", tmp_path / "noisepost", *words.split()).stdout == f"{user} {words}\n"
+
+
 def test_systemd_finds_no_fault_in_the_unit(tmp_path):
     unit = tmp_path / UNIT.name
     unit.write_text(UNIT.read_text().replace("/opt/noisepost/current", sys.prefix))

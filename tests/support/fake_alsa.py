@@ -1,6 +1,7 @@
 """The real ALSA library with no sound card: its file plugin, and a shim that adds a card's faults.
 
-Both are set by the environment, so whatever records runs in a process of its own.
+Both are set by the environment, so whatever records runs in a process of its own. The shim paces the
+reads, rather than a FIFO: when a FIFO runs short, the plugin pads the period with zeros.
 """
 
 import os

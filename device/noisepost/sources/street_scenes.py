@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisepost.meter.frames import Floats
+from noisepost.meter.weighting import a_power
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Scene:
     """A site by day. Levels are LAeq at the microphone."""
 
@@ -27,25 +28,13 @@ class Scene:
     """The plant's tone."""
 
 
-def _scene(flow: float, distance: float, speed: float, lorries: float, floor: float, **more: float) -> Scene:
-    return Scene(
-        vehicles_per_hour=flow,
-        distance_m=distance,
-        speed_km_h=speed,
-        lorry_share=lorries,
-        background_db=floor,
-        crowd_db=more.get("crowd"),
-        plant_db=more.get("plant"),
-    )
-
-
 SCENES = {
-    "street": _scene(400, 10, 45, 0.04, 45),
-    "main-road": _scene(1500, 10, 55, 0.08, 50),
-    "motorway": _scene(4500, 150, 110, 0.15, 42),
-    "quiet-lane": _scene(30, 8, 30, 0.01, 38),
-    "night-life": _scene(120, 20, 30, 0.02, 46, crowd=68),
-    "plant": _scene(60, 40, 40, 0.3, 40, plant=54),
+    "street": Scene(400, 10, 45, 0.04, 45),
+    "main-road": Scene(1500, 10, 55, 0.08, 50),
+    "motorway": Scene(4500, 150, 110, 0.15, 42),
+    "quiet-lane": Scene(30, 8, 30, 0.01, 38),
+    "night-life": Scene(120, 20, 30, 0.02, 46, crowd_db=68),
+    "plant": Scene(60, 40, 40, 0.3, 40, plant_db=54),
 }
 
 COMPONENTS = ("background", "cars", "lorries", "crowd", "plant")
@@ -64,24 +53,17 @@ _OCTAVE_DB = (  # unweighted, 16 Hz to 16 kHz, in the order of COMPONENTS
 )
 
 
-def a_gain(frequency_hz: Floats) -> Floats:
-    """The A-weighting as a ratio of energies (IEC 61672-1, annex E)."""
-    f2 = frequency_hz**2
-    poles = (f2 + 20.599**2) ** 2 * (f2 + 107.653**2) * (f2 + 737.862**2) * (f2 + 12194.217**2) ** 2
-    return np.asarray(10**0.2 * 12194.217**4 * f2**4 / poles)
-
-
 def noise_spectra() -> Floats:
     """Shape (components, 31): the third-octave exposures of each noise at 0 dB(A), without the tone."""
     shapes = np.array([10 ** (np.interp(np.log(BAND_HZ), np.log(_OCTAVE_HZ), db) / 10) for db in _OCTAVE_DB])
-    shapes /= (shapes @ a_gain(BAND_HZ))[:, None]
+    shapes /= (shapes @ a_power(BAND_HZ))[:, None]
     shapes[-1] *= 1 - TONE_SHARE
     return shapes
 
 
 def tone_exposure(tone_hz: int) -> float:
     """The unweighted exposure of the tone of a plant at 0 dB(A)."""
-    return TONE_SHARE / float(a_gain(np.array(float(tone_hz))))
+    return TONE_SHARE / float(a_power([tone_hz])[0])
 
 
 def spectra(tone_hz: int) -> Floats:

@@ -24,12 +24,12 @@ POLL_S = 0.02
 RETRY_S = 10.0
 RELAY_LIMIT_S = 600.0
 """The relay drops by itself after this long, so that a hung run loop cannot leave a check sounding."""
-_DEBOUNCE_S = {"button": 0.05, "door": 0.5, "rain": 0.015}
+_DEBOUNCE_S = {"button": 0.035, "door": 0.5, "rain": 0.015}
 """A tipping bucket closes its contact for only 50 to 100 ms."""
 _SLOT_S = 0.125
 _CURE = (
-    'on a Raspberry Pi run `pip install ".[pi]"` (".[pi5]" on a Pi 5, never both) and add the user to the '
-    "group gpio; elsewhere remove [gpio] from the configuration"
+    'on a Raspberry Pi run deploy/install.sh, or `pip install ".[pi]"` (".[pi5]" on a Pi 5, never both) '
+    "and add the user to the group gpio; elsewhere remove [gpio] from the configuration"
 )
 
 
@@ -172,7 +172,7 @@ class Panel:
     def _poll_until_closed(self) -> None:
         while not self._closed.is_set():
             self.poll()
-            time.sleep(POLL_S)
+            time.sleep(POLL_S if "rain" in self._pins else 2 * POLL_S)
 
     def _claim(self) -> None:
         gpio = self._gpio = self._gpio or importlib.import_module("RPi.GPIO")
