@@ -69,12 +69,9 @@ def real_time(folder, broker, seconds):
         share = (cpu_s(process.pid) - began[0]) / elapsed_s
         written = proc(process.pid, "io", "write_bytes") - began[2]
         peak_mb = proc(process.pid, "status", "VmHWM") * 1024 / 1e6
-    print(
-        f"real time, {seconds} s: {share:.2%} of one core, {share / kernel_share(blocks):.1f} x the meter alone"
-    )
-    print(
-        f"  peak resident {peak_mb:.1f} MB; writes at a pace of {written / elapsed_s * DAY_S / 1e6:.1f} MB a day"
-    )
+    ratio, daily_mb = share / kernel_share(blocks), written / elapsed_s * DAY_S / 1e6
+    print(f"real time, {seconds} s: {share:.2%} of one core, {ratio:.1f} x the meter alone")
+    print(f"  peak resident {peak_mb:.1f} MB; writes at a pace of {daily_mb:.1f} MB a day")
     return share < 0.01 and peak_mb < 80
 
 

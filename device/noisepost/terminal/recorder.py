@@ -13,6 +13,7 @@ from noisepost.terminal.outbox import Outbox
 from noisepost.times import utc
 
 _SLACK_S = 0.002
+_BATCH_S = 30.0
 
 Description = tuple[str | None, float | None]
 
@@ -38,6 +39,8 @@ class Recorder:
         self._free_until_s = -math.inf
         self._marks = Flag(0)
         self._unsaved = False
+        self._batch: list[Frames] = []
+        self._batch_until_s = -math.inf
         self._description: Description = (None, None)
         self._described: Description | None = None
         self.newest: Report | None = None
@@ -83,24 +86,25 @@ class Recorder:
         self._move_to(now_s, now_s)
         if now_s >= self._free_from_s:
             self.mark(flags)
-            self._flush_events()
+            self._flush()
             self._apply_description(now_s)
             self._cursor_s = now_s
             self._store(self._reporter.advance(now_s))
 
     def checkpoint(self) -> None:
+        self._hand_over()
         if self._unsaved:
             self.outbox.checkpoint(self._reporter.checkpoint())
             self._unsaved = False
 
     def pause(self) -> None:
         """Save the open interval for the next run."""
-        self._flush_events()
+        self._flush()
         self.checkpoint()
 
     def finish(self) -> None:
         """Report the open interval as it is."""
-        self._flush_events()
+        self._flush()
         self._store(self._reporter.finish())
 
     def problems(self) -> list[str]:
@@ -138,6 +142,7 @@ class Recorder:
                 self.finish()
                 self._reporter = Reporter(self._settings, after_s=taken_s)
                 self._cursor_s = self._described = None
+                self._batch_until_s = -math.inf
             self._free_from_s = taken_s
             self._free_until_s = min((start for start, end in spans if end > free_s), default=math.inf)
         self._seen_s = end_s
@@ -151,14 +156,15 @@ class Recorder:
     def _apply_description(self, from_s: float) -> None:
         """An interval that ended before `from_s` keeps the description that it was measured with."""
         if self._described != self._description:
-            self._flush_events()
+            self._flush()
             self._store(self._reporter.advance(from_s))
             self._reporter.describe(*self._description)
             self._described = self._description
 
-    def _flush_events(self) -> None:
+    def _flush(self) -> None:
         if self._detector:
             self._report(self._detector.flush())
+        self._hand_over()
 
     def _report(self, items: Iterable[Frames | Event]) -> None:
         for item in items:
@@ -166,8 +172,17 @@ class Recorder:
                 self._reporter.note(item)
                 self._on_event(item)
             elif len(item):
-                self._unsaved = True
-                self._store(self._reporter.add(item))
+                self._batch.append(item)
+                if item.end_s + FRAME_S >= self._batch_until_s:
+                    self._hand_over()
+
+    def _hand_over(self) -> None:
+        """The reporter takes half a minute for the price of a second, so frames wait for a reason to go."""
+        if self._batch:
+            frames, self._batch, self._unsaved = Frames.join(self._batch), [], True
+            interval_end_s = self._settings.interval_around(frames.end_s - FRAME_S / 2)[1]
+            self._batch_until_s = min(interval_end_s, frames.end_s + _BATCH_S)
+            self._store(self._reporter.add(frames))
 
     def _store(self, reports: list[Report]) -> None:
         for report in reports:

@@ -23,7 +23,7 @@ PROMPT_INTERVAL_S = 60.0
 KNOCK_DB = 110.0
 """Shorter live intervals are held back only after a tone, or after a C peak like this."""
 FORGOTTEN_S = 900.0
-_LOUD_EXPOSURE = 10**6.0
+_LOUD_EXPOSURE = 10**7.0
 
 
 class Screen:
