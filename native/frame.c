@@ -4,7 +4,6 @@
 /* IEC 61672-1 for Fast and Slow; IEC 60651 for Impulse, whose peak detector falls with the last. */
 static const double FAST_S = 0.125, SLOW_S = 1.0, IMPULSE_S = 0.035, HOLD_S = 1.5;
 static const double ABSURD = 1e12; /* times full scale */
-enum { RISE_FRAMES = 7 };          /* after six whole ones, Fast is within 0.011 dB of a steady level */
 
 pace npk_pace(double rate_hz, size_t samples) {
     double n = (double)samples, step_s = n / rate_hz;
@@ -50,43 +49,11 @@ static bool is_overloaded(const double *x, size_t count, extremes range) {
     return true;
 }
 
-static size_t run_length(const double *x, size_t count, ptrdiff_t direction, double value) {
-    size_t length = 0;
-    while (length < count && x[(ptrdiff_t)length * direction] == value) length++;
-    return length;
-}
-
-/* Deals with what came before the frame. Returns how many samples of leading silence to pass over. */
-static size_t take_up(npk_meter *meter, bool silent) {
-    const double *x = meter->x;
-    size_t count = meter->filled;
-    if (meter->before == NOTHING_YET || meter->before == LOST) {
-        size_t millisecond = (size_t)meter->design.rate_hz / 1000;
-        if (!silent && run_length(x, count, 1, x[0]) < GROUP + millisecond) {
-            npk_start_filters(meter, x, count);
-            return 0;
-        }
-        npk_rest_filters(meter, x[0]);
-        meter->last_sample = x[0];
-        meter->before = SILENCE;
-    }
-    if (meter->before != SILENCE || silent) return 0;
-    meter->rising_frames = RISE_FRAMES;
-    size_t lead = run_length(x, count, 1, meter->last_sample), rest = count - lead;
-    if (rest < (size_t)meter->design.rate_hz / 64 || !npk_is_cut(x + lead, rest, meter->last_sample)) return 0;
-    npk_start_filters(meter, x + lead, rest);
-    return lead;
-}
-
-/* How many of the samples come before LAF starts to fall towards digital silence; 0 while it rises from it. */
-static size_t sounding_samples(npk_meter *meter, const double *x, size_t count, bool silent) {
-    if (silent) return 0;
-    if (meter->rising_frames) {
-        meter->rising_frames--;
-        return 0;
-    }
-    size_t tail = run_length(x + count - 1, count, -1, x[count - 1]);
-    return tail < GROUP + count / NPK_TICKS ? count : count - tail;
+/* How many samples come before any digital silence at the end, in which LAF only falls. */
+static size_t before_silence(const npk_meter *meter, stretch sound) {
+    const double *last = sound.x + sound.count - 1;
+    size_t tail = run_length(last, sound.count, -1, *last);
+    return tail < GROUP + (size_t)meter->design.rate_hz / 128 ? sound.count : sound.count - tail;
 }
 
 /* Takes up to a frame of samples into meter->sums and meter->squares. Returns how many went in groups. */
@@ -115,33 +82,37 @@ static void write_figures(const npk_meter *meter, const readings *r, npk_frame *
     frame->lc_peak_db = decibels(w->c_gain * meter->sums.c_peak);
 }
 
-/* Measures the meter->filled samples in meter->x, which it uses up. */
-void npk_measure(npk_meter *meter, npk_frame *frame, double *bands) {
+static void measure_stretch(npk_meter *meter, stretch sound, npk_frame *frame, double *bands) {
+    size_t sounding = sound.silent ? 0 : before_silence(meter, sound);
+    meter->last_sample = sound.x[sound.count - 1];
+    size_t grouped = npk_run_filters(meter, sound.x, sound.count);
+    if (meter->before == NOTHING_YET)
+        npk_start_detectors(meter, meter->squares, grouped ? grouped / GROUP : sound.count, grouped ? GROUP : 1);
+    if (meter->rising_frames) {
+        meter->rising_frames--;
+        sounding = 0;
+    }
+    readings r = detect_frame(meter, sound.count, grouped, sounding, frame);
+    npk_settle_slow(meter, r.a / (double)meter->filled);
+    write_figures(meter, &r, frame);
+    npk_read_bank(meter, (double)sound.count / (double)meter->filled, bands);
+    meter->before = sound.silent ? SILENCE : SOUND;
+}
+
+/* Measures the meter->filled samples in meter->x, which it uses up. They are a `whole` frame, or the end. */
+void npk_measure(npk_meter *meter, bool whole, npk_frame *frame, double *bands) {
     double rate_hz = meter->design.rate_hz;
     *frame = npk_blank_frame((double)meter->start / rate_hz, (double)meter->filled / rate_hz, meter->design.flags);
     for (int band = 0; bands && band < NPK_BANDS; band++) bands[band] = NAN;
-
-    extremes range = meter->range;
-    if (!(range.high < ABSURD && range.low > -ABSURD)) {
+    if (!(meter->range.high < ABSURD && meter->range.low > -ABSURD)) {
         frame->flags |= NPK_IMPLAUSIBLE;
+        meter->put_off = 0;
         if (meter->before == SOUND) meter->before = LOST;
         return;
     }
-    /* A few equal samples at the very end of a sound are chance. */
-    bool silent = range.low == range.high && (meter->before != SOUND || meter->filled >= rate_hz / 128 + GROUP);
-    if (silent) frame->flags |= NPK_NO_SIGNAL;
-    if (is_overloaded(meter->x, meter->filled, range)) frame->flags |= NPK_OVERLOAD;
-
-    size_t lead = take_up(meter, silent), count = meter->filled - lead;
-    double *x = meter->x + lead;
-    size_t sounding = sounding_samples(meter, x, count, silent);
-    meter->last_sample = x[count - 1];
-    size_t grouped = npk_run_filters(meter, x, count);
-    if (meter->before == NOTHING_YET)
-        npk_start_detectors(meter, meter->squares, grouped ? grouped / GROUP : count, grouped ? GROUP : 1);
-    readings r = detect_frame(meter, count, grouped, sounding, frame);
-    npk_settle_slow(meter, r.a / (double)meter->filled);
-    write_figures(meter, &r, frame);
-    npk_read_bank(meter, (double)count / (double)meter->filled, bands);
-    meter->before = silent ? SILENCE : SOUND;
+    if (is_overloaded(meter->x, meter->filled, meter->range)) frame->flags |= NPK_OVERLOAD;
+    stretch sound = npk_take_up(meter, meter->range.low == meter->range.high, whole);
+    if (sound.silent) frame->flags |= NPK_NO_SIGNAL;
+    measure_stretch(meter, sound, frame, bands);
+    npk_hand_on(meter);
 }

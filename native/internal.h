@@ -19,7 +19,8 @@ enum {
     SPANS = 5,      /* segment lengths: GROUP, 2 GROUP, ... SEGMENT */
     BLOCK = 1024,   /* samples that go through the bank at a time */
     ZEROS = 2 * NPK_BAND_SECTIONS,
-    ORDER = 32      /* of the predictor that invents the past at a start */
+    ORDER = 32,     /* of the predictor that invents the past at a start */
+    KNOT_RATE_HZ = 2000 /* low frequencies are predicted at one to one and a half times this rate */
 };
 
 typedef struct {
@@ -85,6 +86,13 @@ typedef struct {
     void (*halve)(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y);
 } loops;
 
+/* The samples to measure for a frame. Around digital silence they are not quite the frame's own. */
+typedef struct {
+    double *x;
+    size_t count;
+    bool silent;
+} stretch;
+
 typedef enum { NOTHING_YET, SOUND, SILENCE, LOST } history;
 
 struct npk_meter {
@@ -99,15 +107,17 @@ struct npk_meter {
 
     history before;     /* the frame before this one */
     double last_sample; /* of that frame */
-    int rising_frames;  /* left until LAF has risen from silence */
+    size_t put_off;     /* samples from its end that wait just before x */
+    int rising_frames;  /* left until LAF no longer depends on where it started */
     int slow_frames;    /* left until the first second is known, from which Slow gets its past */
     double first_second[NPK_FRAMES_PER_S];
 
     int64_t start;         /* the index of x[0] in the stream */
     size_t filled;         /* samples in x */
     extremes range;        /* of those */
-    double *x, *squares;   /* a frame each */
+    double *x, *squares;   /* a frame each, and as much again for what is put off */
     double *past;          /* a second */
+    double knots[2 * KNOT_RATE_HZ]; /* for a second and a frame */
     double block[ZEROS + BLOCK], zeroed[BLOCK]; /* in the bank */
 };
 
@@ -121,7 +131,7 @@ extern const loops npk_baseline;
 const loops *npk_fastest(void);
 
 /* frame.c */
-void npk_measure(npk_meter *meter, npk_frame *frame, double *bands);
+void npk_measure(npk_meter *meter, bool whole, npk_frame *frame, double *bands);
 size_t npk_run_filters(npk_meter *meter, double *x, size_t count);
 pace npk_pace(double rate_hz, size_t samples);
 
@@ -129,10 +139,12 @@ pace npk_pace(double rate_hz, size_t samples);
 void npk_run_bank(npk_meter *meter, const double *x, size_t count);
 void npk_read_bank(npk_meter *meter, double share, double *bands);
 
+/* predict.c */
+double npk_invent_past(npk_meter *meter, const double *x, size_t count);
+
 /* start.c */
-bool npk_is_cut(const double *x, size_t count, double silence);
-void npk_rest_filters(npk_meter *meter, double constant);
-void npk_start_filters(npk_meter *meter, const double *x, size_t count);
+stretch npk_take_up(npk_meter *meter, bool constant, bool whole);
+void npk_hand_on(npk_meter *meter);
 void npk_start_detectors(npk_meter *meter, const double *squares, size_t count, size_t samples_each);
 void npk_settle_slow(npk_meter *meter, double mean_square);
 
@@ -142,6 +154,14 @@ npk_frame npk_blank_frame(double time_s, double duration_s, uint32_t flags);
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double smaller(double a, double b) { return a < b ? a : b; }
+
+/* How many of `count` samples from x on, going by `direction` (1 or -1), equal `value`. */
+static inline size_t run_length(const double *x, size_t count, ptrdiff_t direction, double value) {
+    size_t length = 0;
+    while (length < count && x[(ptrdiff_t)length * direction] == value) length++;
+    return length;
+}
+
 static inline size_t fewer(size_t a, size_t b) { return a < b ? a : b; }
 
 #endif

@@ -38,7 +38,7 @@ static bool is_valid(const npk_design *design) {
 
 size_t npk_meter_size(const npk_design *design) {
     if (!is_valid(design)) return 0;
-    return ALIGNMENT + aligned(sizeof(npk_meter)) + 2 * frame_bytes(design) + (size_t)design->rate_hz * sizeof(double);
+    return ALIGNMENT + aligned(sizeof(npk_meter)) + 4 * frame_bytes(design) + (size_t)design->rate_hz * sizeof(double);
 }
 
 npk_meter *npk_meter_init(void *memory, size_t size, const npk_design *design, npk_path path) {
@@ -49,9 +49,10 @@ npk_meter *npk_meter_init(void *memory, size_t size, const npk_design *design, n
     meter->loops = path == NPK_REFERENCE ? &npk_reference : path == NPK_BASELINE ? &npk_baseline : npk_fastest();
     meter->by_sample = npk_pace(design->rate_hz, 1);
     meter->by_group = npk_pace(design->rate_hz, GROUP);
-    meter->x = (double *)((char *)meter + aligned(sizeof *meter));
-    meter->squares = meter->x + frame_bytes(design) / sizeof(double);
-    meter->past = meter->squares + frame_bytes(design) / sizeof(double);
+    size_t frame = frame_bytes(design) / sizeof(double);
+    meter->x = (double *)((char *)meter + aligned(sizeof *meter)) + frame;
+    meter->squares = meter->x + frame;
+    meter->past = meter->squares + 2 * frame;
     npk_find_leaps(meter);
     return meter;
 }
@@ -75,7 +76,7 @@ size_t npk_meter_room(const npk_meter *meter, size_t count) {
 int npk_meter_flush(npk_meter *meter, npk_frame *frame, double *bands) {
     if (!meter->filled) return 0;
     unsigned mode = flush_subnormals();
-    npk_measure(meter, frame, bands);
+    npk_measure(meter, meter->filled == frame_length(meter), frame, bands);
     restore_subnormals(mode);
     meter->start += (int64_t)meter->filled;
     meter->filled = 0;

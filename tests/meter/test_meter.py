@@ -20,7 +20,7 @@ def test_a_and_c_are_within_a_hundredth_of_the_analytic_curves_up_to_the_bandwid
         got = figures(Frames.join(pair))
         assert got.laeq == approx(94 + analytic_db("A", frequency_hz), abs=0.01), frequency_hz
         assert got.lceq == approx(94 + analytic_db("C", frequency_hz), abs=0.01), frequency_hz
-        assert got.lzeq == approx(94, abs=0.05), frequency_hz
+        assert got.lzeq == approx(94 - 10 * np.log10(1 + frequency_hz**-2), abs=0.02), frequency_hz
 
 
 @pytest.mark.parametrize("rate_hz", [3300, 32000, 44100, 48000, 192000])

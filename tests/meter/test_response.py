@@ -49,9 +49,9 @@ def test_a_response_that_cannot_be_undone_gets_a_warning(caplog):
 @pytest.mark.parametrize(
     "content",
     [
-        b'"Sens Factor =-.667dB, SERNO: 7000343"\r\n"90-degree file\r\n31.5\t-1.5\r\n1000\t0\r\n12500\t2.25\r\n',
+        b'"Sens Factor =-.667dB, SERNO: 70003"\r\n"90 degrees\r\n31.5\t-1.5\r\n1000\t0\r\n12500\t2.25\r\n',
         b"*1000Hz\t-38.6\n\n31.50\t-1.5\n1000.00\t0.0\n12500.00\t2.25\n",
-        b"7000343\n12/03/2024\nFreq(Hz) SPL(dB) Phase(\xb0)\n  31.5  -1.5  12\n 1e3 +0 0\n 1.25E+4 2.25 -9\nEnd\n",
+        b"7000343\n12/03/2024\nHz dB Phase(\xb0)\n  31.5  -1.5  12\n 1e3 +0 0\n 1.25E+4 2.25 -9\nEnd\n",
         b"Hz,dB\n31.5,-1.5\n1000,0\n12500,2.25\n,\n",
         b"31.5, -1.5\r1000, 0\r12500, 2.25 # peak\r",
         b"Frequenz;Pegel;\n31,5;-1,5;\n1000;0;\n12500;2,25;\n",

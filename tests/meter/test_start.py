@@ -23,13 +23,26 @@ def test_a_steady_94_db_tone_reads_94_from_its_first_frame(rate_hz, phase, offse
 
 
 @pytest.mark.parametrize("phase", [0.0, 1.0, 2.0])
-@pytest.mark.parametrize("frequency_hz", [10, 20, 31.5, 50, 100, 250])
-def test_a_low_tone_in_16_bits_starts_without_a_click(frequency_hz, phase):
-    samples = np.rint(32768 * (0.1 + tone(frequency_hz, 6, level_db=110, phase=phase))).astype(np.int16)
-    got, settled = figures(measure(samples[192000:], bands=True)), figures(measure(samples, bands=True)[32:])
-    for name in ("laeq", "lceq", "lzeq", "lc_peak", "las_max", "laf_max", "laf_min"):
-        assert getattr(got, name) == approx(getattr(settled, name), abs=0.15), name
-    assert (got.bands < np.maximum(settled.bands + 0.5, 110 - 50)).all()
+@pytest.mark.parametrize("frequency_hz", [20, 31.5, 50, 100, 250])
+@pytest.mark.parametrize("rms", [0.0, 0.03])
+def test_a_low_tone_in_16_bits_starts_without_a_click(rms, frequency_hz, phase):
+    samples = 0.1 + tone(frequency_hz, 4, level_db=110, phase=phase) + noise(4, rms=rms)
+    samples = np.rint(32768 * samples).astype(np.int16)
+    got, settled = figures(measure(samples[96000:], bands=True)), figures(measure(samples, bands=True)[16:])
+    for name in ("laeq", "lceq", "lzeq", "lc_peak"):
+        assert getattr(got, name) == approx(getattr(settled, name), abs=0.02), name
+    for name in ("las_max", "laf_max", "laf_min"):  # One frame holds no whole number of such long cycles.
+        assert getattr(got, name) == approx(getattr(settled, name), abs=0.2), name
+    assert (got.bands < np.maximum(settled.bands + 1, 110 - 45)).all()
+
+
+@pytest.mark.parametrize("period", [500, 1900, 3000, 4800])
+def test_a_train_of_clicks_does_not_start_below_its_own_lafmin(period):
+    samples = noise(4, rms=1e-4)
+    samples[200::period] = 0.5
+    assert figures(measure(samples[96000:])).laf_min == approx(
+        figures(measure(samples)[16:]).laf_min, abs=0.5
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -72,15 +85,16 @@ def test_one_bad_sample_costs_its_own_frame_and_nothing_else(bad, at):
     assert got.bands[:8].max() < 0
 
 
-@pytest.mark.parametrize("silence_s", [0.02, 0.125, 0.3, 0.495, 2.0])
+@pytest.mark.parametrize("silence_s", [0.0005, 0.02, 0.12, 0.125, 0.3, 0.495, 0.49998, 2.0])
 @pytest.mark.parametrize("offset", [0.0, 0.3])
 def test_a_tone_that_is_cut_in_after_digital_silence_reads_94(silence_s, offset):
     samples = np.append(np.zeros(round(48000 * silence_s)), offset + tone(1000, 8, phase=np.pi / 2))
-    got = figures(measure(samples, bands=True))
+    got = figures(frames := measure(samples, bands=True))
     assert [got.laf_min, *got.exceeded([0.01, 0.99]), got.laf_max, got.las_max, got.lc_peak - 3.01] == approx(
         [94] * 6, abs=0.03
     )
     assert got.lzeq == approx(got.laeq, abs=0.01)
+    assert frames.a_exposure @ frames.duration_s == approx(8 * 10**9.4, rel=0.001)
     assert got.bands[:8].max() < 0
 
 

@@ -90,7 +90,8 @@ static void a_tone_reads_its_level_before_and_after_a_nan(npk_path path) {
 
 static void short_inputs_and_late_onsets_stay_in_bounds(npk_path path) {
     size_t frame = (size_t)design.rate_hz / 8;
-    const size_t cases[][2] = {{0, 1}, {0, 2}, {0, 7}, {0, 33}, {frame - 1, 1}, {frame, 1}, {frame * 3 / 2, frame}};
+    const size_t cases[][2] = {{0, 1}, {0, 2}, {0, 7}, {0, 33}, {frame - 1, 1}, {frame, 1}, {frame * 3 / 2, frame},
+                               {frame - frame / 4 + 1, 2 * frame}, {frame - 1, 2}};
     for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
         size_t zeros = cases[k][0], count = zeros + cases[k][1];
         double *x = calloc(count, sizeof *x), duration_s = 0;

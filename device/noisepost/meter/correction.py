@@ -55,7 +55,7 @@ def design_correction(rate_hz: int, response: Response) -> Correction:
 
 
 def _minimum_phase(rate_hz: int, response: Response, hz: Floats) -> Complex:
-    """The inverse response, with the phase that a causal filter of least delay has, by the folded cepstrum."""
+    """The inverse response, with the phase of the causal filter of least delay, by the folded cepstrum."""
     size = 1 << rate_hz.bit_length()
     bins_hz = np.fft.rfftfreq(size, 1 / rate_hz)
 

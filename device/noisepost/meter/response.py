@@ -18,6 +18,8 @@ REFERENCE_HZ = 1000.0
 _COMMENTS = ("*", "#", "%", "!", "//", ";")
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:e[+-]?\d+)?)(k?)", re.IGNORECASE)
 _UNIT = re.compile(r"(?<=\d) ?(k?)(?:hz|db|deg|°)", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r'"?[+-]?[.,]?\d')
+_STARTS_AS_ROW = re.compile(r'"?\d[\d.]*[",;\s]+[+-]?(\d|nan|inf)', re.IGNORECASE)
 _MOST_BYTES = 8 << 20
 
 
@@ -81,7 +83,7 @@ def _read_rows(lines: list[str]) -> list[list[float]]:
     for number, line in enumerate((line.strip() for line in lines), start=1):
         values = _numbers(line)
         if values is None:
-            if rows and re.match(r'"?[+-]?[.,]?\d', line):
+            if (_STARTS_AS_NUMBER if rows else _STARTS_AS_ROW).match(line):
                 raise InputError(
                     f"line {number} ({line[:40]!r}) is not a frequency and a level: mend or remove it"
                 )
@@ -108,7 +110,7 @@ def _read_rows(lines: list[str]) -> list[list[float]]:
 
 
 def _numbers(line: str) -> list[float] | None:
-    """The row's numbers; None if it is not a row of two or more. A comma separates only if nothing else does."""
+    """The row's numbers; None if it is not a row of two or more. Commas part them if nothing else does."""
     if line.startswith(_COMMENTS):
         return None
     line = _UNIT.sub(r"\1", re.split("#|//", line)[0].replace("\N{MINUS SIGN}", "-"))

@@ -94,7 +94,7 @@ def _check(rate_hz: int, full_scale_db: float | None, kernel: str) -> None:
         )
     if full_scale_db is not None and not abs(full_scale_db) <= _MOST_DB:
         raise InputError(
-            f"a full scale of {full_scale_db} dB is impossible: give the level of a sample of 1.0, such as 120"
+            f"a full scale of {full_scale_db} dB is impossible: give the level of a sample of 1.0, like 120"
         )
     if kernel not in _PATHS:
         raise InputError(f"there is no kernel {kernel!r}: choose from {', '.join(_PATHS)}")

@@ -96,11 +96,11 @@ C_PEAKS = (
 FAST_DECAY = (34.7, (-3.7, 3.8))
 SLOW_DECAY = (4.3, (-0.7, 0.8))
 
-# IEC 60651 type 1, Impulse: the length of a 2 kHz burst in ms, its level less the steady one, limit either way.
+# IEC 60651 type 1, Impulse: the length of a 2 kHz burst in ms, its level less the steady one, limit.
 IMPULSE_BURSTS = ((20, -3.6, 1.5), (5, -8.8, 2.0), (2, -12.6, 2.0))
 IMPULSE_DECAY = (2.9, (-0.5, 0.5))
 
-# IEC 61260-1:2014 table 1: an octave filter's relative attenuation, by the distance from its centre in octaves.
+# IEC 61260-1:2014 table 1: an octave filter's relative attenuation, by octaves from its centre.
 PASS_BAND_LEAST = -0.4
 PASS_BAND_MOST = ((0.0, 0.4), (1 / 8, 0.5), (1 / 4, 0.7), (3 / 8, 1.4), (1 / 2, 5.3))
 STOP_BAND_LEAST = ((1 / 2, 1.2), (1.0, 16.6), (2.0, 40.5), (3.0, 60.0), (4.0, 70.0))
