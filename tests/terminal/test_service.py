@@ -2,13 +2,17 @@
 
 import socket
 
+import numpy as np
 import pytest
 
 from noisepost.errors import InputError
+from noisepost.reports.piece import Checkpoint, Piece
 from noisepost.terminal.control import SOCKET_NAME
+from noisepost.terminal.outbox import Outbox
 from noisepost.terminal.systemd import Notifier
 from tests.support import disk
-from tests.support.terminal import DC_OUTPUT, PowerCut, World, overlaps, spans_s
+from tests.support.signals import EIGHT, rows
+from tests.support.terminal import AUDIO, DC_OUTPUT, PowerCut, World, hiss, overlaps, spans_s
 
 
 @pytest.mark.parametrize("cut_s", [*range(130, 156, 5), 154])
@@ -60,6 +64,30 @@ def test_a_change_of_interval_neither_overlaps_nor_loses_anything(tmp_path, befo
     world.run(world.levels(750))
     assert not overlaps(world.reports)
     assert sum(report.measured_s for report in world.reports) == 900
+
+
+def test_a_checkpoint_that_cannot_be_reported_does_not_stop_the_terminal_for_ever(tmp_path, caplog):
+    world = World(tmp_path)
+    world.config.state_dir.mkdir()
+    piece = Piece.of(rows([50.0] * 8, 0.125, EIGHT - 60))
+    stored = {"version": 1, "events": [], "calibration": None, "bandwidth_hz": None}
+    with Outbox(world.config.state_dir, "elm-street") as outbox:
+        outbox.checkpoint(Checkpoint(bounds_s=(-1e12, EIGHT), piece=piece, **stored).to_bytes())
+    assert spans_s(world.run(world.levels(120))) == [(0, 60), (60, 120)]
+    assert "could not be reported" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("samples", "full_scale_db", "problem"),
+    [(np.zeros(96000), 130, "no signal"), (hiss(2, 60), None, "no scale")],
+)
+def test_silence_and_a_missing_scale_are_problems(tmp_path, samples, full_scale_db, problem):
+    def script():
+        yield from world.sound(samples, full_scale_db=full_scale_db)
+        assert problem in world.ask().health.problems[0]
+
+    world = World(tmp_path, AUDIO)
+    world.run(script())
 
 
 def test_short_intervals_are_reported_at_once(tmp_path):

@@ -15,6 +15,7 @@ from noisepost.terminal.attach import watch
 from noisepost.terminal.calibration import Calibration, Calibrations
 from noisepost.terminal.calibrator import Progress, Request
 from noisepost.terminal.config import Config
+from noisepost.terminal.herald import gist
 from noisepost.times import parse_duration
 
 log = logging.getLogger(__name__)
@@ -84,7 +85,7 @@ def _calibrate(config: Config, request: Request) -> Progress:
                 raise InputError("another calibration was begun meanwhile; see `--history` for its result")
             if progress.state != "waiting":
                 return progress
-            if (kind := re.sub(r"[-\d.]+", "", progress.message)) not in said:
+            if (kind := gist(progress.message)) not in said:
                 said.add(kind)
                 log.info("%s", progress.message)
     raise InputError("not calibrated: the service stopped; run the command again")

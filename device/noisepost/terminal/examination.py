@@ -56,8 +56,8 @@ class Examination:
         for name, step in steps.items():
             try:
                 findings += step
-            except InputError as error:
-                findings += [Finding.of(name, "fail", str(error)), *(unheard() if name == "adc" else ())]
+            except (InputError, OSError) as error:
+                findings += [Finding.of(name, "fail", _worded(error)), *(unheard() if name == "adc" else ())]
         return findings + list(self._unmentioned(findings))
 
     def _running(self) -> Iterator[Finding]:
@@ -156,6 +156,12 @@ class Examination:
         for problem in self._service.health.problems if self._service and self._service.health else ():
             if not any(problem.startswith(cause) for cause in causes):
                 yield Finding.of("service", "fail", problem)
+
+
+def _worded(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}; check that path, and this user's rights to it"
+    return str(error)
 
 
 def _power(vitals: Vitals) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 
 from msgspec.structs import replace
 
@@ -28,6 +29,11 @@ VERDICT_S = 10.0
 _LIVE_S = 0.5
 _REPEAT_S = 600.0
 _STUCK = "the level does not move, so the microphone may be dead; check it and its cable, then calibrate"
+
+
+def gist(message: str) -> str:
+    """A message without its figures, which may change every second while it says the same."""
+    return re.sub(r"[-+]?\d+(\.\d+)?", "", message)
 
 
 class Herald:
@@ -62,7 +68,7 @@ class Herald:
         self._tell_calibration(now_s)
         problems = self._problems()
         news = (
-            problems,
+            [gist(problem) for problem in problems],
             self._hardware.panel.door_open,
             self._checker.last,
             self._listener.frontend.calibration,
@@ -116,9 +122,11 @@ class Herald:
         """A problem is logged when it is new, so one that comes and goes does not fill the journal."""
         self._logged_s = {text: at_s for text, at_s in self._logged_s.items() if now_s - at_s < _REPEAT_S}
         for problem in problems:
-            if problem not in self._logged_s and problem != self._hardware.panel.problem:  # It logs its own.
+            if (
+                gist(problem) not in self._logged_s and problem != self._hardware.panel.problem
+            ):  # It logs its own.
                 log.warning("%s", problem)
-            self._logged_s[problem] = now_s
+            self._logged_s[gist(problem)] = now_s
         self._hardware.notifier.status(problems[0] if problems else "measuring")
         if self._uplink:
             self._uplink.status(self._health(problems))

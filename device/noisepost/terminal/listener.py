@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
+from noisepost.flags import Flag
 from noisepost.meter.frames import Frames
 from noisepost.reports import Health
 from noisepost.sources.base import Block, Gap
@@ -64,6 +65,8 @@ class Listener:
         self.now_s = timeline.steady_s(clock.monotonic_s()) if start_s is None else start_s
         """Steady time, as far as it has been heard."""
         self._count = 0
+        self._lasting = 0
+        """The flags that the latest frames had throughout."""
         self._gap: Gap | None = None
         self._gap_s = self._gap_since_s = math.inf
         self._stale = self._ended = False
@@ -115,6 +118,10 @@ class Listener:
 
     def problems(self) -> list[str]:
         problems = [self._gap.reason] if self._gap else []
+        if not self._gap and self._lasting & Flag.NO_SIGNAL:
+            problems.append("there is no signal; check the microphone's cable and power, and the `channel`")
+        if self._lasting & Flag.UNCALIBRATED and not self._calibrations.lost:
+            problems.append("there is no scale, so levels are re full scale; run `noisepost calibrate`")
         if self.now_s - self.frontend.stamper.slipped_s < _SLIP_NOTICE_S:
             problems.append(
                 "the source does not keep pace with the clock; check its sample rate and the CPU load"
@@ -122,7 +129,7 @@ class Listener:
         return problems + self.screen.problems() + self._calibrations.problems()
 
     def _take(self, frames: Frames) -> None:
-        self.now_s = frames.end_s
+        self.now_s, self._lasting = frames.end_s, int(frames.flags[0] & frames.flags[-1])
         if self._stale:
             self.recent.clear()
             self._stale = False

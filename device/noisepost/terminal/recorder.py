@@ -1,5 +1,6 @@
 """From dated frames to reports in the outbox, never twice for the same time."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable
 
@@ -11,6 +12,8 @@ from noisepost.terminal.config import Config
 from noisepost.terminal.events import Detector
 from noisepost.terminal.outbox import Outbox
 from noisepost.times import utc
+
+log = logging.getLogger(__name__)
 
 _SLACK_S = 0.002
 _BATCH_S = 30.0
@@ -89,7 +92,7 @@ class Recorder:
             self._flush()
             self._apply_description(now_s)
             self._cursor_s = now_s
-            self._store(self._reporter.advance(now_s))
+            self._store(lambda: self._reporter.advance(now_s))
 
     def checkpoint(self) -> None:
         self._hand_over()
@@ -105,7 +108,7 @@ class Recorder:
     def finish(self) -> None:
         """Report the open interval as it is."""
         self._flush()
-        self._store(self._reporter.finish())
+        self._store(self._reporter.finish)
 
     def problems(self) -> list[str]:
         if not self._seen_s < self._free_from_s - 1:
@@ -157,7 +160,7 @@ class Recorder:
         """An interval that ended before `from_s` keeps the description that it was measured with."""
         if self._described != self._description:
             self._flush()
-            self._store(self._reporter.advance(from_s))
+            self._store(lambda: self._reporter.advance(from_s))
             self._reporter.describe(*self._description)
             self._described = self._description
 
@@ -182,9 +185,15 @@ class Recorder:
             frames, self._batch, self._unsaved = Frames.join(self._batch), [], True
             interval_end_s = self._settings.interval_around(frames.end_s - FRAME_S / 2)[1]
             self._batch_until_s = min(interval_end_s, frames.end_s + _BATCH_S)
-            self._store(self._reporter.add(frames))
+            self._store(lambda: self._reporter.add(frames))
 
-    def _store(self, reports: list[Report]) -> None:
+    def _store(self, make: Callable[[], list[Report]]) -> None:
+        try:
+            reports = make()
+        except Exception:  # A crash would bring the same interval back from its checkpoints, for ever.
+            log.exception("an interval could not be reported and is lost; please report this fault")
+            self._reporter, self._described = Reporter(self._settings, after_s=self.reached_s), None
+            return
         for report in reports:
             if self._marks:
                 report.flags = (Flag.from_words(report.flags) | self._marks).words()

@@ -5,15 +5,14 @@ import numpy as np
 from noisepost.errors import InputError
 from noisepost.flags import NOT_SOUND, Flag
 from noisepost.meter import Meter
-from noisepost.meter.frames import BAND_NAMES, Frames
+from noisepost.meter.frames import Frames
+from noisepost.meter.tone import calibrator_hz
 from noisepost.sources.audio.recording import Recording
 from noisepost.statistics.levels import to_db
 
 _STEADY_FRAMES = 16
 _STEADY_DB = 0.2
-_PURITY_DB = 0.5
 _MAX_S = 600
-_TONE_BANDS = [BAND_NAMES.index("250"), BAND_NAMES.index("1000")]
 
 
 def full_scale_of(recording: Recording, channel: int, tone_db: float) -> float:
@@ -24,12 +23,11 @@ def full_scale_of(recording: Recording, channel: int, tone_db: float) -> float:
     path = recording.path
     if recording.duration_s > _MAX_S:
         raise InputError(f"{path} is over {_MAX_S // 60} minutes long; cut the calibrator's tone out of it")
-    meter = Meter(recording.rate_hz, 0.0, bands=True)
+    meter = Meter(recording.rate_hz, 0.0)
     frames = Frames.join([meter.feed(samples) for samples in recording.blocks(channel)])
-    assert frames.c_exposure is not None and frames.band_exposure is not None
+    assert frames.c_exposure is not None
     levels_db = to_db(frames.c_exposure)
-    tone_band_db = to_db(np.nan_to_num(frames.band_exposure[:, _TONE_BANDS]).max(axis=1))
-    pure = (tone_band_db > levels_db - _PURITY_DB) & ((frames.flags & np.uint32(NOT_SOUND)) == 0)
+    pure = (calibrator_hz(frames) > 0) & ((frames.flags & np.uint32(NOT_SOUND)) == 0)
     padded_db = np.append(np.where(pure, levels_db, np.nan), np.full(_STEADY_FRAMES, np.nan))
     windows_db = np.lib.stride_tricks.sliding_window_view(padded_db, _STEADY_FRAMES)
     steady = np.flatnonzero(np.ptp(windows_db, axis=1) <= _STEADY_DB)
