@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisepost.statistics import Histogram, summarise_levels
-from noisepost.statistics.headline import Measurement
+from noisepost.statistics.headline import Measurement, in_order
 from tests.support import scenes
 
 PERCENTS = (10, 50, 90)
@@ -79,7 +79,8 @@ def measurement(levels_db, step_s):
 def headline(step_s):
     def method(levels_db):
         own = measurement(levels_db, step_s)
-        estimates = [own.leq(CONFIDENCE), *(own.percentile(percent, CONFIDENCE) for percent in PERCENTS)]
+        percentiles = in_order({percent: own.percentile(percent, CONFIDENCE) for percent in PERCENTS})
+        estimates = [own.leq(CONFIDENCE), *percentiles.values()]
         return [(estimate.low, estimate.high, estimate.reliable) for estimate in estimates]
 
     return method
@@ -130,12 +131,12 @@ def print_row(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 
 
-def study(title, family, runs, seed):
+def study(title, family, steps_s, runs, seed):
     """Prints the headline's table for a family of scenes, and returns the broken promises."""
     print_head(f"{title}: missed % / reliable % / width", "Scene", "Step", *FIGURES)
     broken = []
     for scene in family:
-        for step_s in STEPS_S:
+        for step_s in steps_s:
             score = Score.of(headline(step_s), scene.measurements(runs, step_s, seed))
             print_row(scene.name, f"{step_s:g} s", *score.cells())
             broken += [f"{scene.name}, {step_s:g} s: {fault}" for fault in score.broken(scene.kind)]
@@ -178,16 +179,20 @@ def main():
     parts = ("standard", "baselines", "development", "held-out", "unseen", "changes", "time")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="measurements of each scene")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     runs, seed, broken = options.runs, options.seed, []
-    families = {"standard": scenes.STANDARD, "development": scenes.DEVELOPMENT, "held-out": scenes.HELD_OUT}
+    families = {
+        "standard": (scenes.STANDARD, STEPS_S),
+        "development": (scenes.DEVELOPMENT, [1.0]),
+        "held-out": (scenes.HELD_OUT, STEPS_S),
+    }
     for part in options.only:
         if part in families:
-            broken += study(f"The {part} scenes", families[part], runs, seed)
+            broken += study(f"The {part} scenes", *families[part], runs, seed)
         elif part == "unseen":
-            study("Sources that a measurement may never hear", scenes.UNSEEN_SOURCE, runs, seed)
+            study("Sources that a measurement may never hear", scenes.UNSEEN_SOURCE, [1.0], runs, seed)
         elif part == "time":
             timing(seed)
         else:

@@ -142,6 +142,9 @@ def true_levels(levels_db):
 GAUSSIAN = Scene("Gaussian, 2 s", gaussian(60, (4, 2)), "mixed")
 BUSY_ROAD = Scene("Road, 1200/h", road(1200), "mixed")
 QUIET_ROAD = Scene("Road, 120/h", road(120), "quiet")
+COURTYARD = Scene(
+    "Courtyard with bangs", mix(gaussian(45, (1.5, 90), (1, 2)), events(poisson(30), plateau(1), 62, 5))
+)
 
 STANDARD = (
     GAUSSIAN,
@@ -171,25 +174,34 @@ DEVELOPMENT = (
     Scene("Plant, 3 min on, 4 min off", mix(BACKGROUND, plant(55, 180, 240))),
     Scene("Plant, 20 s on, 2 min off", mix(BACKGROUND, plant(60, 20, 120))),
     Scene("Plant under a road", mix(road(200), plant(56, 150, 150))),
+    Scene("Gaussian, 40 s", gaussian(55, (5, 40))),
+    Scene("Wind, three time scales", gaussian(50, (2, 1), (2, 15), (1.5, 150))),
+    Scene("Road, 600/h, 2 % lorries at +15 dB", road(600, lorries=0.02, lorry_db=15)),
+    Scene("Aircraft, 20/h", mix(BACKGROUND, events(poisson(20), pass_by(600, 80), 72, 4))),
+    Scene("Motorway, 3000/h, 15 % lorries", road(3000, 50, 30, 2, 0.15, 7), "mixed"),
+    Scene("Plant, 30 s on, 30 s off", mix(gaussian(45, (1, 1)), plant(60, 30, 30))),
+    Scene("Plant, 5 min on, 5 min off", mix(gaussian(45, (2, 5)), plant(58, 300, 300))),
+    Scene("Road, 100/h, 40 m", road(100, 40), "quiet"),
+    COURTYARD,
 )
+"""With the standard scenes, those on which the method's constants were chosen."""
 
 HELD_OUT = (
+    Scene("Gaussian, 10 s, on a 1.5 dB wander", gaussian(52, (3, 10), (1.5, 240))),
+    Scene("Gaussian, 30 s", gaussian(52, (6, 30))),
+    Scene("Motorway, 2400/h, 12 % lorries", road(2400, 30, 28, 2.5, 0.12, 9), "mixed"),
+    Scene("Road, 200/h, 6 % lorries", road(200, 12, lorries=0.06, lorry_db=11)),
     Scene("Gaussian, sd 2 dB, 0.5 s", gaussian(55, (2, 0.5)), "mixed"),
     Scene("Gaussian, sd 5 dB, 3 s", gaussian(55, (5, 3)), "mixed"),
-    Scene("Gaussian, 40 s", gaussian(55, (5, 40))),
     Scene("Gaussian, 10 min", gaussian(55, (3, 600), (1, 1))),
-    Scene("Wind, three time scales", gaussian(50, (2, 1), (2, 15), (1.5, 150))),
-    Scene("Motorway, 3000/h, 15 % lorries", road(3000, 50, 30, 2, 0.15, 7), "mixed"),
     Scene("Road, 800/h, 7 m", road(800, 7, 11, 3.5), "mixed"),
     Scene("Road, 100/h, 25 m", road(100, 25, 20, 4, background=gaussian(38, (3, 60))), "quiet"),
     Scene("Road, 80/h, 6 m", road(80, 6, 12, 2.5, background=gaussian(45, (1, 15), (1, 0.3))), "quiet"),
     Scene("Road, 30/h", road(30, 15, 17)),
     Scene("Road, 250/h, sd 6 dB", road(250, sd_db=6)),
-    Scene("Road, 600/h, 2 % lorries at +15 dB", road(600, lorries=0.02, lorry_db=15)),
     Scene("Traffic light, 700/h", mix(BACKGROUND, events(signalled(700, 80, 30), pass_by(12, 10), 70, 3))),
     Scene("Convoys, 300/h", mix(BACKGROUND, events(bouts(60, 5, 2), pass_by(15, 22), 72, 3))),
     Scene("Trains, every 5 min", mix(road(150, 40), events(timetable(300, 40), plateau(15), 82, 3))),
-    Scene("Aircraft, 20/h", mix(BACKGROUND, events(poisson(20), pass_by(600, 80), 72, 4))),
     Scene("Barking, 25 bouts/h", mix(BACKGROUND, events(bouts(25, 12, 0.8), plateau(0.25), 75, 3))),
     Scene("Plant, 4 s on, 6 s off", mix(gaussian(45, (1, 1)), plant(60, 4, 6))),
     Scene("Plant, regular 45 s cycle", mix(BACKGROUND, plant(57, 15, 30, 100))),

@@ -15,20 +15,23 @@ SLOWEST = 4
 PLATEAU = 28
 """The variance comes from this many terms, checked against the `SLOWEST` of them."""
 MAX_RISE = 6.0
-MAX_STEEPNESS = 9.0
+FLAT = 1.5
+"""A `steepness` up to this is usually chance."""
+TINY = 1e-30
 BINS = 256
+TOO_SLOW = "the level changes too slowly for a measurement of this length"
 
 
 class Basis:
     """The slowest cosines over `count` values, held constant within each of a few hundred bins."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, terms: int = TERMS) -> None:
         self.count = count
         self._bins = np.arange(count) * min(count, BINS) // count
         sizes = np.bincount(self._bins)
         self.times = (np.cumsum(sizes) - sizes / 2) / count
         """The middle of each bin, from 0 to 1."""
-        waves = np.cos(np.pi * np.outer(np.arange(1, min(TERMS, count - 1) + 1), self.times))
+        waves = np.cos(np.pi * np.outer(np.arange(1, min(terms, count - 1) + 1), self.times))
         self._waves = (waves - np.average(waves, axis=1, weights=sizes)[:, None]) * np.sqrt(2) / count
 
     def terms(self, values: Floats) -> Floats:
@@ -46,19 +49,23 @@ def plain_variance(terms: Floats) -> Floats:
     return _power(terms[..., :PLATEAU])
 
 
-def variance(terms: Floats) -> Floats:
-    """The variance of the mean. Where the terms still grow towards the slowest, they are taken to go on."""
+def variance(terms: Floats, scene_steepness: float) -> Floats:
+    """The variance of the mean. Where the terms still grow towards the slowest, they are taken to go on.
+
+    Four terms may all be small by chance, so a steep scene counts as a rise too.
+    """
     slowest, rest = terms[..., :SLOWEST], terms[..., SLOWEST:PLATEAU]
     if rest.shape[-1] < SLOWEST:
         return plain_variance(terms)
-    rise = _power(slowest) / np.maximum(_power(rest), np.finfo(float).eps ** 2)
-    return np.asarray(np.maximum(_power(slowest), plain_variance(terms)) * np.clip(rise, 1, MAX_RISE))
+    least_rise = max(scene_steepness / FLAT, 1) ** (2 / 3)
+    rise = np.clip(_power(slowest) / (_power(rest) + TINY), least_rise, MAX_RISE)
+    return np.asarray(np.maximum(_power(slowest), plain_variance(terms)) * rise)
 
 
-def too_slow(terms: Floats) -> bool:
-    """Whether the slowest sixth of the terms so outweighs the fastest two thirds that no plateau shows."""
+def steepness(terms: Floats) -> float:
+    """How far the slowest sixth of the terms outweighs the fastest two thirds: about 1 on a plateau."""
     slow, fast = terms[: max(len(terms) // 6, 1)], terms[len(terms) // 3 :]
-    return bool(_power(slow) > MAX_STEEPNESS * _power(fast))
+    return float(_power(slow) / (_power(fast) + TINY))
 
 
 def _power(terms: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisepost.statistics import kirpluk, rounding
+from noisepost.statistics.checks import checked_confidence
 from noisepost.statistics.histogram import Histogram
 from noisepost.statistics.levels import Floats, energy_mean
 from noisepost.statistics.series import checked_percent, checked_series
@@ -79,6 +80,7 @@ def percentile(
     if that was sampled finer.
     """
     levels, q = checked_series(levels_db, step_s), checked_percent(percent) / 100
+    checked_confidence(confidence)
     histogram = histogram or Histogram.of(levels)
     if not histogram.counts.any():
         return None
@@ -98,6 +100,7 @@ def leq(
     None unless 95 of L1 to L99 have limits. A level without its own takes V from the nearest that have.
     """
     levels = checked_series(levels_db, step_s)
+    checked_confidence(confidence)
     histogram = histogram or Histogram.of(levels)
     if not histogram.counts.any():
         return None

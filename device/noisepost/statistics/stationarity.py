@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from noisepost.statistics.cosines import Basis
+from noisepost.statistics.cosines import TINY, Basis
 from noisepost.statistics.levels import Floats
 
 MIN_CHANGE_DB = 1.0
 """A smaller step or trend is not worth a flag, however certain it is."""
 TERMS = 32
+SLOW_TERMS = 8
 TAIL_PROBABILITY = 1e-4
 """Of one shape's t value: 4.2 with all the terms. Small, because the best of many shapes is taken."""
 STEP_TIMES = np.linspace(0.04, 0.96, 93)
+MIN_SIDE = 5
+"""The fewest values on either side of a step."""
 
 MIN_RHYTHM_DB = 2.0
 MIN_RHYTHM_F = 10.0
 HOUR_S = 3600.0
+DAY_S = 24 * HOUR_S
 
 
 def change(levels_db: Floats, basis: Basis) -> str | None:
@@ -25,30 +29,30 @@ def change(levels_db: Floats, basis: Basis) -> str | None:
     from scipy.special import stdtrit
 
     pressures = 10 ** ((levels_db - levels_db.max()) / 20)
-    linear_db = pressures / pressures.mean() * 20 / np.log(10)
-    (t, size_db, is_trend) = max(
-        _best_shape(basis.terms(series)[:TERMS]) for series in (levels_db, linear_db)
-    )
-    if t < -stdtrit(min(TERMS, basis.count - 1) - 1, TAIL_PROBABILITY):
+    fits = [_best_shape(basis.terms(series)[:TERMS]) for series in (levels_db, pressures)]
+    t, step_time = max(fits, key=lambda fit: abs(fit[0]))
+    if abs(t) < -stdtrit(min(TERMS, basis.count - 1) - 1, TAIL_PROBABILITY):
         return None
-    if is_trend:
-        return f"the level {'rises' if size_db > 0 else 'falls'} during the measurement"
-    return f"the level steps {'up' if size_db > 0 else 'down'} during the measurement"
+    # Quartiles, so that one bang near an end is no step. The halves of a trend differ by half of it.
+    split = int(np.clip((step_time or 0.5) * basis.count, MIN_SIDE, basis.count - MIN_SIDE))
+    before, after = (np.percentile(side, [25, 50, 75]) for side in np.split(levels_db, [split]))
+    if np.abs(after - before).max() * (1 if step_time else 2) < MIN_CHANGE_DB:
+        return None
+    if step_time:
+        return f"the level steps {'up' if t > 0 else 'down'} during the measurement"
+    return f"the level {'rises' if t > 0 else 'falls'} during the measurement"
 
 
-def _best_shape(terms: Floats) -> tuple[float, float, bool]:
-    """The t value and the size of the step or ramp that fits the cosine terms best, and if it is the ramp."""
+def _best_shape(terms: Floats) -> tuple[float, float | None]:
+    """The t value of the step or ramp that fits the cosine terms best, and the step's time from 0 to 1."""
     j = np.arange(1, len(terms) + 1)
-    steps = -np.sin(np.pi * np.outer(STEP_TIMES, j)) / (np.pi * j)
-    shapes = np.sqrt(2) * np.vstack([steps, -2 * (j % 2) / (np.pi * j) ** 2])
-    norms = np.sqrt((shapes**2).sum(axis=1))
-    fits = (shapes * terms).sum(axis=1) / norms
-    best = int(np.abs(fits).argmax())
-    size_db = float(fits[best] / norms[best])
-    rest = (terms - size_db * shapes[best]) ** 2
-    noise = max(rest[:8].sum() / 7, rest.sum() / (len(rest) - 1), 1e-12)
-    t = float(abs(fits[best]) / np.sqrt(noise)) if abs(size_db) >= MIN_CHANGE_DB else 0.0
-    return t, size_db, best == len(steps)
+    shapes = np.vstack([-np.sin(np.pi * np.outer(STEP_TIMES, j)) / j, -(j % 2) / j**2])
+    shapes /= np.sqrt((shapes**2).sum(axis=1, keepdims=True))
+    sizes = (shapes * terms).sum(axis=1)
+    best = int(np.abs(sizes).argmax())
+    rest = (terms - sizes[best] * shapes[best]) ** 2
+    noise = max(rest[:SLOW_TERMS].sum() / (SLOW_TERMS - 1), rest.sum() / (len(rest) - 1), TINY)
+    return float(sizes[best] / np.sqrt(noise)), float(STEP_TIMES[best]) if best < len(STEP_TIMES) else None
 
 
 def has_daily_rhythm(levels_db: Floats, step_s: float) -> bool:

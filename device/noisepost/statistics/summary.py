@@ -139,18 +139,18 @@ def _percentiles(
     percentiles: Sequence[float],
     confidence: float,
 ) -> dict[float, Percentile]:
-    results = {}
+    estimates = {}
     for percent in map(checked_percent, percentiles):
         if not histogram.counts.any():
-            estimate = _bare(None)
+            estimates[percent] = _bare(None)
         elif measurement is None:
-            estimate = _bare(float(histogram.exceeded(percent / 100)))
+            estimates[percent] = _bare(float(histogram.exceeded(percent / 100)))
         else:
-            estimate = measurement.percentile(percent, confidence)
-        results[percent] = Percentile(
-            estimate, heiss.percentile(levels_db, step_s, percent, confidence, histogram)
-        )
-    return results
+            estimates[percent] = measurement.percentile(percent, confidence)
+    return {
+        percent: Percentile(estimate, heiss.percentile(levels_db, step_s, percent, confidence, histogram))
+        for percent, estimate in headline.in_order(estimates).items()
+    }
 
 
 def _bare(value: float | None) -> Estimate:
