@@ -12,7 +12,7 @@ from noisepost.times import utc
 from noisepost_server.alerts.episodes import Episodes
 from noisepost_server.api.models import Judged
 from noisepost_server.config import Config, Site
-from noisepost_server.indicators.days import data_span_ms, day_rollups
+from noisepost_server.indicators.days import day_rollups
 from noisepost_server.indicators.periods import NAMES, PeriodFigures, span_s
 from noisepost_server.indicators.spans import DAY, local
 from noisepost_server.store import ledger
@@ -21,7 +21,6 @@ from noisepost_server.store.measure import ms
 from noisepost_server.store.queries import ALL_TIME_MS
 from noisepost_server.store.schema import facts, terminals
 
-LOOK_BACK = timedelta(days=7)
 _LONGEST_ABSENCE = timedelta(days=62)
 
 
@@ -64,7 +63,10 @@ def judge(database: Database, site: Site, now_s: float) -> None:
         }
     with database.write() as connection, ledger.accounts(connection, [site.terminal], now_s) as opened:
         account = opened[site.terminal]
-        account.row |= changes | {"due": account.streams != before.streams}  # More has come meanwhile.
+        if account.streams == before.streams:
+            account.row |= changes | {"due": False}
+        elif "verdicts" in changes:  # More has come meanwhile, so it stays due.
+            account.row["verdicts"] = changes["verdicts"]
         for name in NAMES:
             if name not in site.limits:
                 account.episodes.end("exceedance", now_s, name)
@@ -77,10 +79,8 @@ def _finished(
 ) -> tuple[dict[str, list[Judged]], int]:
     """The recent periods that have a limit and have ended, and when the next one ends."""
     last = local(site, horizon_ms).date()
-    first = last - LOOK_BACK
-    if judged_ms is None or judged_ms < 0:
-        judged_ms = (data_span_ms(database, site.terminal) or [horizon_ms])[0]
-    if judged_ms < horizon_ms:
+    first = last - 2 * DAY
+    if judged_ms is not None and ALL_TIME_MS[0] < judged_ms < horizon_ms:
         first = min(first, max(local(site, judged_ms).date() - DAY, last - _LONGEST_ABSENCE))
     daily = PeriodFigures(site, first, last, day_rollups(database, site, first, last).values()).daily()
     judged: dict[str, list[Judged]] = {}

@@ -7,7 +7,7 @@ import click
 
 from noisepost.cli.app import Commands, Refusal
 
-COMMANDS = ("run",)
+COMMANDS = ("run", "demo", "quarantine", "backup", "restore", "move", "prune")
 _EXTRA = ("alembic", "fastapi", "jinja2", "prometheus_client", "sqlalchemy", "uvicorn")
 
 

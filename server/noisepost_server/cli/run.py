@@ -1,6 +1,6 @@
 """`noisepost-server run`."""
 
-import logging
+import gc
 import signal
 import sys
 import threading
@@ -10,10 +10,9 @@ from typing import Any
 import click
 
 from noisepost.cli.output import json_option, print_json
-from noisepost_server.cli.options import FILE, config_option, configured, db_option, overridden
+from noisepost_server.cli.options import FILE, config_option, configured, db_option, explained, overridden
 from noisepost_server.server import Server
 
-log = logging.getLogger(__name__)
 _MQTT = ("url", "username", "password_file", "ca_file", "cert_file", "key_file")
 
 
@@ -42,7 +41,9 @@ def command(config_path: Path | None, as_json: bool, **options: Any) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     sys.setswitchinterval(0.0005)  # Ingest gives up the GIL at every packet; a request must not keep it long.
-    with Server(config) as server:
+    with explained(), Server(config) as server:
+        gc.freeze()  # What start-up made stays, and no collection need walk through it again.
+        gc.set_threshold(20_000)
         if as_json:
             print_json({"url": server.url, "database": server.database.name, "broker": config.mqtt.address})
         else:

@@ -61,7 +61,7 @@ def of_reports(sums: Floats, own: Own, length_s: float) -> lden.Indicator:
 
 def of_days(dates: Sequence[date], energy: Floats, measured_s: Floats, length_s: Floats) -> lden.Indicator:
     """A mean over time with days as the elementary measurements: Lday's method, given whole days."""
-    columns = (np.repeat(x[:, None], 3, axis=1) for x in (energy, measured_s, length_s))
+    columns = (np.outer(energy, [1, 0, 0]), np.outer(measured_s, [1, 0, 0]), np.outer(length_s, [1, 1, 1]))
     return lden.overall(lden.DayTotals(lden.Periods(), dates, *columns), CONFIDENCE).Lday
 
 

@@ -9,12 +9,14 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from noisepost.reports.messages import Live
 from noisepost_server.ingest.intake import Item, Notice, Received, Refusal, examine, refusal
-from noisepost_server.ingest.link import WINDOW, Link
+from noisepost_server.ingest.link import Listener
 from noisepost_server.store import writer
 from noisepost_server.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
+_MOST_ITEMS = 2000
 _MOST_BYTES = 2**25
+_LULL_S = 0.01
 _WARN_EVERY_S = 10.0
 
 
@@ -24,12 +26,12 @@ class Inbox:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._items: list[Item] = []
-        self._owed: list[tuple[Link, int]] = []
+        self._owed: list[tuple[Listener, int]] = []
         self._live: dict[str, tuple[float, Live]] = {}
         self._bytes = 0
         self._warned_s = -_WARN_EVERY_S
-        self.first_s = self.last_s = 0.0
-        """When the first and the last of the waiting messages came, on the monotonic clock."""
+        self._first_s = self.last_s = 0.0
+        """When the last message to commit came, on the monotonic clock."""
         self.counts = Counter({"stored": 0, "repeated": 0, "quarantined": 0})
 
     def __bool__(self) -> bool:
@@ -38,13 +40,19 @@ class Inbox:
     @property
     def full(self) -> bool:
         """Whether reading must wait for a commit."""
-        return len(self._items) > WINDOW or self._bytes > _MOST_BYTES
+        return len(self._items) >= _MOST_ITEMS or self._bytes > _MOST_BYTES
 
-    def receive(self, link: Link, message: MQTTMessage) -> None:
+    def is_ripe(self, longest_s: float) -> bool:
+        """Whether to commit now: at a lull, or when the first message has waited this long."""
+        now_s = time.monotonic()
+        return bool(self) and (
+            self.full or now_s - self.last_s >= _LULL_S or now_s - self._first_s >= longest_s
+        )
+
+    def receive(self, link: Listener, message: MQTTMessage) -> None:
         """Check a message and keep it. Never raises, since that would end the connection."""
-        self.last_s = time.monotonic()
         if not self:
-            self.first_s = self.last_s
+            self._first_s = time.monotonic()
         if message.qos:
             self._owed.append((link, message.mid))
         topic, payload = "", bytes(message.payload)
@@ -59,6 +67,7 @@ class Inbox:
             self._live[item.terminal] = (time.time(), item.message)
         else:
             self._items.append(item)
+            self.last_s = time.monotonic()
             self._bytes += len(item.excerpt if isinstance(item, Refusal) else payload)
 
     def commit(self) -> writer.Outcome:

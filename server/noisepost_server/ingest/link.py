@@ -1,11 +1,14 @@
-"""One connection to the broker, driven by the thread that owns it."""
+"""The connections to the broker, driven by the thread that owns them.
+
+Listening and speaking have one each: on one, the broker's answers would wait behind a backlog of reports.
+"""
 
 import contextlib
 import logging
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
@@ -16,9 +19,10 @@ from noisepost import mqtt
 from noisepost.reports.messages import Kind, topic
 
 log = logging.getLogger(__name__)
-WINDOW = 2000
-"""Messages that the broker may send before any is acknowledged."""
+WINDOW = 20_000
+"""Messages that the broker may send before any is acknowledged. Mosquitto drops those 1000 beyond it."""
 SESSION_S = 7 * 86400
+TIMEOUT_S = 5.0
 _IN_FLIGHT = 20
 _SHARED: dict[Kind, int] = {"report": 1, "backfill": 1, "event": 1, "live": 0}
 
@@ -30,43 +34,46 @@ def subscriptions(group: str | None, *, live: bool = True) -> list[tuple[str, in
     return [*shared, (topic("+", "status"), 1)]
 
 
-class Link:
+class _Link:
+    _client: Client
+    open = True
+
+    def close(self) -> None:
+        """Leave. A lasting session stays."""
+        self.open = False
+        with contextlib.suppress(OSError):
+            self._client.disconnect()
+        mqtt.hang_up(self._client)
+
+    def _drive(self, step: Callable[..., int], *arguments: float) -> None:
+        try:
+            self.open = self.open and not step(*arguments)
+        except Exception:  # paho raises all sorts at a broken packet.
+            log.exception("the broker sent something unreadable")
+            self.open = False
+
+
+class Listener(_Link):
     """A lasting session. A message stays with the broker until `acknowledge`."""
 
     def __init__(
-        self, config: mqtt.MqttConfig, client_id: str, receive: Callable[["Link", MQTTMessage], None]
+        self, config: mqtt.MqttConfig, client_id: str, receive: Callable[["Listener", MQTTMessage], None]
     ) -> None:
         self.client_id = client_id
-        self.open = True
         self.heard_s = time.monotonic()
         self.denial: str | None = None
         self._receive = receive
         self._asked: set[int | None] = set()
-        self._waiting: OrderedDict[Hashable, tuple[str, bytes, bool, Callable[[], None] | None]] = (
-            OrderedDict()
-        )
-        self._flying: dict[int, tuple[str, Callable[[], None] | None]] = {}
-        self._denied: set[str] = set()
         session = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         session.SessionExpiryInterval, session.ReceiveMaximum = SESSION_S, WINDOW
-        connection = mqtt.connect(config, client_id, self._prepare, session=session, timeout_s=5)
-        self._client = connection.client
-        self._most_flying = min(_IN_FLIGHT, getattr(connection.properties, "ReceiveMaximum", _IN_FLIGHT))
+        self._client = mqtt.connect(
+            config, client_id, self._prepare, session=session, timeout_s=TIMEOUT_S
+        ).client
 
     @property
     def settled(self) -> bool:
         """Whether the broker has answered every subscription."""
         return self.open and not self._asked
-
-    @property
-    def backlog(self) -> int:
-        """Messages that wait to be published."""
-        return len(self._waiting)
-
-    @property
-    def drained(self) -> bool:
-        """Whether the broker has taken all that was published."""
-        return not (self._waiting or self._flying)
 
     def subscribe(self, filters: list[tuple[str, int]]) -> None:
         """Ask for these filters."""
@@ -76,49 +83,23 @@ class Link:
         """Give these filters up."""
         self._asked.add(self._client.unsubscribe(filters)[1])
 
-    def publish(
-        self,
-        key: Hashable,
-        name: str,
-        payload: bytes,
-        *,
-        retain: bool,
-        done: Callable[[], None] | None = None,
-    ) -> None:
-        """Queue a message in place of any that still waits under `key`. `done` is called on success."""
-        self._waiting.pop(key, None)
-        self._waiting[key] = (name, payload, retain, done)
-
     def acknowledge(self, mid: int) -> None:
         """Let the broker forget a message."""
         if self.open:
             self._client.ack(mid, 1)
 
-    def send(self) -> None:
-        """Publish as much of what waits as the broker allows."""
-        while self._waiting and len(self._flying) < self._most_flying:
-            name, payload, retain, done = self._waiting.popitem(last=False)[1]
-            self._flying[self._client.publish(name, payload, 1, retain).mid] = (name, done)
-
     def turn(self, timeout_s: float) -> None:
-        """Send, and take what has come."""
-        self.send()
-        try:
-            self.open = self.open and not self._client.loop(timeout_s)
-        except Exception:  # paho raises all sorts at a broken packet.
-            log.exception("the broker sent something unreadable")
-            self.open = False
-
-    def close(self) -> None:
-        """Leave. The session stays."""
-        self.open = False
-        with contextlib.suppress(OSError):
-            self._client.disconnect()
-        mqtt.hang_up(self._client)
+        """Wait for a message, and take a few more if they are there."""
+        before_s = self.heard_s
+        self._drive(self._client.loop, timeout_s)
+        for _ in range(_IN_FLIGHT // 3):
+            if self.heard_s != before_s:
+                before_s = self.heard_s
+                self._drive(self._client.loop_read)
 
     def _prepare(self, client: Client) -> None:
         client.manual_ack_set(True)
-        client.on_message, client.on_publish = self._on_message, self._on_publish
+        client.on_message = self._on_message
         client.on_subscribe = client.on_unsubscribe = self._on_answer
 
     def _on_message(self, _client: Client, _user: Any, message: MQTTMessage) -> None:
@@ -134,11 +115,54 @@ class Link:
             if reason.is_failure:
                 self.denial = f"the broker refused a subscription ({reason}); let this user read noisepost/#"
 
+
+class Outgoing(NamedTuple):
+    """A message to publish. `done` is called when the broker has accepted it."""
+
+    topic: str
+    payload: bytes
+    retain: bool = True
+    done: Callable[[], None] | None = None
+
+
+class Speaker(_Link):
+    """Publishes in order, and never more at once than the broker allows."""
+
+    def __init__(self, config: mqtt.MqttConfig, client_id: str) -> None:
+        self._waiting: OrderedDict[Hashable, Outgoing] = OrderedDict()
+        self._flying: dict[int, Outgoing] = {}
+        self._denied: set[str] = set()
+        connection = mqtt.connect(config, client_id, timeout_s=TIMEOUT_S)
+        self._client = connection.client
+        self._client.on_publish = self._on_publish
+        self._most_flying = min(_IN_FLIGHT, getattr(connection.properties, "ReceiveMaximum", _IN_FLIGHT))
+
+    @property
+    def busy(self) -> bool:
+        """Whether the broker has yet to take some message."""
+        return self.open and bool(self._waiting or self._flying)
+
+    def publish(self, key: Hashable, message: Outgoing) -> None:
+        """Queue a message in place of any that still waits under `key`."""
+        self._waiting.pop(key, None)
+        self._waiting[key] = message
+
+    def turn(self, timeout_s: float) -> None:
+        """Send what may be sent, and take the broker's answers."""
+        while self._waiting and len(self._flying) < self._most_flying:
+            message = self._waiting.popitem(last=False)[1]
+            self._flying[self._client.publish(message.topic, message.payload, 1, message.retain).mid] = (
+                message
+            )
+        self._drive(self._client.loop, timeout_s)
+
     def _on_publish(self, _client: Client, _user: Any, mid: int, reason: ReasonCode, _more: Any) -> None:
-        name, done = self._flying.pop(mid, ("", None))
+        message = self._flying.pop(mid)
         if not reason.is_failure:
-            if done:
-                done()
-        elif (kind := name.rpartition("/")[2]) not in self._denied:
+            if message.done:
+                message.done()
+        elif (kind := message.topic.rpartition("/")[2]) not in self._denied:
             self._denied.add(kind)
-            log.warning("the broker refused %s (%s); let this user write noisepost/+/%s", name, reason, kind)
+            log.warning(
+                "the broker refused %s (%s); let this user write noisepost/+/%s", message.topic, reason, kind
+            )

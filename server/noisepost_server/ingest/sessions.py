@@ -7,7 +7,7 @@ from collections.abc import Callable
 import sqlalchemy as sa
 
 from noisepost import mqtt
-from noisepost_server.ingest.link import Link, subscriptions
+from noisepost_server.ingest.link import Listener, Speaker, subscriptions
 from noisepost_server.store.database import Database, put
 from noisepost_server.store.schema import sessions
 
@@ -21,10 +21,10 @@ class Sessions:
     """Says in the database that this worker lives, and empties and ends the sessions of those that do not."""
 
     def __init__(
-        self, database: Database, config: mqtt.MqttConfig, own_id: str, connect: Callable[[str], Link]
+        self, database: Database, config: mqtt.MqttConfig, own_id: str, connect: Callable[[str], Listener]
     ) -> None:
         self._database, self._config, self._own_id, self._connect = database, config, own_id, connect
-        self.adopted: Link | None = None
+        self.adopted: Listener | None = None
 
     def beat(self, now_s: float, *, connected: bool) -> None:
         """Call every `BEAT_S`, when no message waits for its commit."""
@@ -41,6 +41,10 @@ class Sessions:
             self.adopted = self._connect(client_id)
             filters = subscriptions(None) + subscriptions(group_of(self._database))
             self.adopted.unsubscribe([name for name, _ in dict.fromkeys(filters)])
+
+    def enrol(self, now_s: float) -> None:
+        """Call before the session is opened, so that it is found however soon this worker dies."""
+        self._mark([self._own_id], now_s)
 
     def leave(self) -> None:
         """Let another worker take over at once."""
@@ -62,9 +66,9 @@ class Sessions:
             claim = sessions.update().where(dead, sessions.c.client_id == client_id).values(seen_s=now_s)
             return client_id if connection.execute(claim).rowcount else None
 
-    def _end(self, link: Link) -> None:
+    def _end(self, link: Listener) -> None:
         link.close()
-        mqtt.connect(self._config, link.client_id, timeout_s=5).client.disconnect()  # A clean start wipes it.
+        Speaker(self._config, link.client_id).close()  # A clean start wipes the session.
         with self._database.write() as connection:
             connection.execute(sessions.delete().where(sessions.c.client_id == link.client_id))
 

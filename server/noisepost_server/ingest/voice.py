@@ -10,7 +10,7 @@ from noisepost.reports.messages import Ack, topic
 from noisepost_server import fiware
 from noisepost_server.alerts.sending import Outbox
 from noisepost_server.config import Config, Sites
-from noisepost_server.ingest.link import Link
+from noisepost_server.ingest.link import Outgoing, Speaker
 from noisepost_server.store import ledger
 from noisepost_server.store.database import Database
 from noisepost_server.store.writer import Outcome
@@ -27,28 +27,27 @@ class Voice:
         self._alerts = Outbox(database, sites, "publish_s")
         self._sent: list[int] = []
 
-    def greet(self, link: Link) -> None:
+    def greet(self, speaker: Speaker) -> None:
         """On connecting: the retained acks may be gone, or promise more than a restored backup holds."""
         for terminal, ack in ledger.current_acks(self._database):
-            _ack(link, terminal, ack)
+            _ack(speaker, terminal, ack)
 
-    def announce(self, link: Link, outcome: Outcome) -> None:
+    def announce(self, speaker: Speaker, outcome: Outcome) -> None:
         """After a commit."""
         for (terminal, _), ack in outcome.acks.items():
-            _ack(link, terminal, ack)
+            _ack(speaker, terminal, ack)
         for item in outcome.newest if self._republish else ():
             if entity := fiware.entity(self._sites[item.terminal], item.report):
-                key = (item.terminal, item.stream, item.seq)
-                link.publish(key, f"noisepost/{item.terminal}/fiware", _encode(entity), retain=True)
+                message = Outgoing(f"noisepost/{item.terminal}/fiware", _encode(entity))
+                speaker.publish((item.terminal, item.stream, item.seq), message)
 
-    def send_alerts(self, link: Link) -> None:
+    def send_alerts(self, speaker: Speaker) -> None:
         """An alert that the broker does not accept is sent again when its lease ends."""
-        self.settle()
         for alert in self._alerts.lease(time.time(), 200):
             log.warning("%s: %s", alert.terminal, alert.message)
             done = functools.partial(self._sent.append, alert.id)
-            link.publish(
-                alert.id, f"noisepost/{alert.terminal}/alert", _encode(alert), retain=False, done=done
+            speaker.publish(
+                alert.id, Outgoing(f"noisepost/{alert.terminal}/alert", _encode(alert), False, done)
             )
 
     def settle(self) -> None:
@@ -57,5 +56,5 @@ class Voice:
         self._sent.clear()
 
 
-def _ack(link: Link, terminal: str, ack: Ack) -> None:
-    link.publish((terminal, ack.stream), topic(terminal, "ack"), _encode(ack), retain=True)
+def _ack(speaker: Speaker, terminal: str, ack: Ack) -> None:
+    speaker.publish((terminal, ack.stream), Outgoing(topic(terminal, "ack"), _encode(ack)))

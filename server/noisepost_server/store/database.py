@@ -1,5 +1,6 @@
 """Opening SQLite or PostgreSQL, and the few places where the two differ."""
 
+import functools
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -84,7 +85,7 @@ class Database:
             version = self._version(connection, create)
         if version is not None and version not in known:
             raise InputError(f"it is of version {version}, from a later release; upgrade noisepost")
-        if self.is_sqlite:
+        if self.is_sqlite and create:
             with self.read() as connection:
                 connection.exec_driver_sql("PRAGMA page_size = 8192")
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
@@ -134,27 +135,28 @@ def cause_of(error: Exception) -> str:
     return str(error.orig if isinstance(error, DBAPIError) else error).strip().partition("\n")[0]
 
 
-def insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+def insert(dialect: str, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that can take ON CONFLICT."""
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
 
 
 def put(connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
     """Insert rows, or overwrite the given columns of those that are there."""
     if rows:
-        statement = insert(connection, table)
-        changes = {
-            name: statement.excluded[name] for name in rows[0] if name not in table.primary_key.columns
-        }
-        connection.execute(
-            statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes), rows
-        )
+        connection.execute(_upsert(connection.dialect.name, table, tuple(rows[0])), rows)
 
 
 def add(connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
     """Insert the rows that are not there."""
     if rows:
-        connection.execute(insert(connection, table).on_conflict_do_nothing(), rows)
+        connection.execute(insert(connection.dialect.name, table).on_conflict_do_nothing(), rows)
+
+
+@functools.cache
+def _upsert(dialect: str, table: sa.Table, columns: tuple[str, ...]) -> sa.Insert:
+    statement = insert(dialect, table)
+    changes = {name: statement.excluded[name] for name in columns if name not in table.primary_key.columns}
+    return statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
 
 
 def _sqlite_engine(url: sa.URL, create: bool) -> sa.Engine:

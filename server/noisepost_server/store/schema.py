@@ -37,8 +37,8 @@ terminals = Table(
     Column("status", LargeBinary),
     Column("episodes", LargeBinary),
     Column("verdicts", LargeBinary),
-    Column("judged_ms", BigInteger),  # The end of the last period with a verdict,
-    Column("judge_at_ms", BigInteger),  # and of the next one.
+    Column("judged_ms", BigInteger),  # Verdicts hold up to here.
+    Column("judge_at_ms", BigInteger),  # The end of the next period that needs one.
     Column("due", Boolean, nullable=False),  # The verdicts are out of date.
     Index("terminals_due", "due"),
 )

@@ -121,7 +121,9 @@ class _Batch:
         stream.changed = True
         row = account.row
         row["reported_s"] = self._now_s
-        if row["judged_ms"] is None or item.start_ms < row["judged_ms"] or item.end_ms >= row["judge_at_ms"]:
+        if row["judged_ms"] is None or item.start_ms < row["judged_ms"]:
+            row["due"], row["judged_ms"] = True, item.start_ms
+        elif row["judge_at_ms"] is None or item.end_ms >= row["judge_at_ms"]:
             row["due"] = True
         account.episodes.end("silence", self._now_s)
         if stream.latest is None or item.seq > stream.latest.seq:
@@ -185,7 +187,7 @@ class _Batch:
         ]
         if rows:
             table = schema.revisions
-            statement = insert(self._connection, table)
+            statement = insert(self._connection.dialect.name, table)
             new, old = statement.excluded, table.c
             earliest = sa.case((new.from_ms < old.from_ms, new.from_ms), else_=old.from_ms)
             merged = {

@@ -1,0 +1,252 @@
+"""The server under a city's load: a real process, a real Mosquitto, and either database, all on loopback.
+
+    python -m benchmarks.server [--db sqlite|postgresql] [--scale 10] [--seconds 60] [--rate 1000]
+
+`--scale` multiplies the terminals, the years of history and the reports sent. CPU times are those of the
+server's process, and of PostgreSQL's; on a busy machine they say more than the wall times do.
+"""
+
+import argparse
+import json
+import os
+import random
+import statistics
+import tempfile
+import time
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import msgspec
+import sqlalchemy as sa
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+from noisepost.meter import Meter
+from noisepost.reports import Reporter, ReportSettings, encode
+from noisepost.sources.street import StreetConfig
+from noisepost_server.ingest.intake import examine
+from noisepost_server.store import schema, writer
+from noisepost_server.store.database import Database
+from tests.support.broker import Mosquitto
+from tests.support.postgres import Postgres
+from tests.support.processes import wait_for
+from tests.support.server import ServerProcess
+
+QUARTER = timedelta(minutes=15)
+YEAR = 365 * 96
+CONFIG = """
+[defaults]
+zone = "Europe/Berlin"
+limits = { Lday = 65, Levening = 60, Lnight = 55, Lden = 65 }
+"""
+
+
+class Reports:
+    """Full-size reports: quarter-hours of the synthetic street through the real kernel, at 40 levels."""
+
+    def __init__(self):
+        start = datetime(2026, 3, 2, 8, tzinfo=UTC)
+        meter, reporter, real = None, Reporter(ReportSettings(interval_s=900)), []
+        for block in StreetConfig(start=start, realtime=False, duration="1801s").open().blocks():
+            meter = meter or Meter(block.rate_hz, block.full_scale_db, bands=True)
+            real += reporter.add(meter.feed(block.data))
+        self.tails = [self._tail(report, db / 2) for report in real for db in range(-20, 0)]
+        self.random = random.Random(1)
+
+    @staticmethod
+    def _tail(report, shift_db):
+        """The JSON after the keys that differ from one report to the next."""
+        body = json.loads(encode(report), parse_float=lambda text: round(float(text) + shift_db, 2))
+        body |= {"measured_s": 900.0, "confidence": 0.95, "dated": True}
+        body |= {"instrument": msgspec.to_builtins(report.instrument)}
+        body["short_leq"]["step_s"], body["histogram"]["step_db"] = report.short_leq.step_s, 0.1
+        own = ("schema", "terminal", "stream", "seq", "start", "end")
+        return msgspec.json.encode({key: value for key, value in body.items() if key not in own})[1:]
+
+    def payload(self, terminal, seq, first):
+        start = first + (seq - 1) * QUARTER
+        head = {"schema": 1, "terminal": terminal, "stream": "9f1c2ab4", "seq": seq}
+        head |= {"start": start, "end": start + QUARTER}
+        return msgspec.json.encode(head)[:-1] + b"," + self.random.choice(self.tails)
+
+
+def cpu_s(pid):
+    """Of a process and its children, living or not."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0.0
+    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK") + sum(map(cpu_s, children))
+
+
+class Bench:
+    def __init__(self, options, kind, reports, stack):
+        self.options, self.reports = options, reports
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        self.postgres = stack.enter_context(Postgres()) if kind == "postgresql" else None
+        target = self.postgres.new_database() if self.postgres else folder / "noise.db"
+        self.database = stack.enter_context(Database(target))
+        self.broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
+        self.names = [f"terminal-{n:05}" for n in range(1000 * options.scale)]
+        sites = (f'[[site]]\nterminal = "{name}"\nlatitude = 52.4\nlongitude = 13.1\n' for name in self.names)
+        (folder / "server.toml").write_text(CONFIG + "".join(sites))
+        self.server = ServerProcess(
+            self.broker.url, target, folder / "log", "--config", folder / "server.toml"
+        )
+        self.stack = stack
+
+    def run(self):
+        self.history()
+        self.year()
+        self.ingest()
+        self.fleet()
+
+    def cpu(self):
+        return cpu_s(self.server.process.pid), cpu_s(self.postgres.process.pid) if self.postgres else 0.0
+
+    def scalar(self, query):
+        with self.database.read() as connection:
+            return connection.scalar(sa.text(query) if isinstance(query, str) else query)
+
+    def size(self):
+        if self.postgres:
+            return self.scalar("SELECT pg_database_size(current_database())")
+        pages = self.scalar("PRAGMA page_count") - self.scalar("PRAGMA freelist_count")
+        return pages * self.scalar("PRAGMA page_size")
+
+    def settle(self):
+        """Until the chores have caught up."""
+        waiting = schema.revisions.c.changed_s.is_not(None) & (
+            schema.revisions.c.utc_day < time.time() // 86400
+        )
+        queries = [sa.select(sa.exists().where(where)) for where in (waiting, schema.terminals.c.due)]
+        while any(map(self.scalar, queries)):
+            assert self.server.process.poll() is None, self.server.log.read_text()
+            time.sleep(0.5)
+
+    def history(self):
+        """One terminal's years, stored before the server starts."""
+        years, empty = self.options.scale, self.size()
+        first = datetime(2026, 1, 1, 12, tzinfo=UTC) - years * YEAR * QUARTER
+        for batch in range(0, years * YEAR, 1000):
+            numbers = range(batch + 1, min(batch + 1000, years * YEAR) + 1)
+            payloads = [self.reports.payload("old", seq, first) for seq in numbers]
+            writer.commit(self.database, [examine("noisepost/old/report", p) for p in payloads], time.time())
+        self.stack.enter_context(self.server)
+        began_s, before = time.monotonic(), sum(self.cpu())
+        self.settle()
+        wall_s, used_s = (time.monotonic() - began_s) / years, (sum(self.cpu()) - before) / years
+        show("rolling up history", f"{wall_s:.1f} s a year (CPU {used_s:.1f} s)")
+        sent, bodies = len(payloads[0]), self.scalar("SELECT avg(length(body)) FROM reports")
+        show("a report", f"{sent} bytes as sent, {bodies:.0f} compressed")
+        extracts = sum(
+            self.scalar(f"SELECT sum(length(body)) FROM {table}") for table in ("measures", "days")
+        )
+        whole_mb, extracts_mb = (self.size() - empty) / years / 1e6, extracts / years / 1e6
+        show("a terminal-year on disk", f"{whole_mb:.0f} MB, of which indicators {extracts_mb:.0f} MB")
+
+    def timed(self, label, path, check, target=""):
+        walls, before = [], sum(self.cpu())
+        for _ in range(11):
+            began_s = time.perf_counter()
+            response = self.server.http.get(path)
+            walls.append((time.perf_counter() - began_s) * 1000)
+        cpu_ms = (sum(self.cpu()) - before) / len(walls) * 1000
+        assert response.status_code == 200 and check(response), response.text[:500]
+        show(label, f"{statistics.median(walls):.0f} ms (first {walls[0]:.0f}, CPU {cpu_ms:.0f}){target}")
+
+    def year(self):
+        def whole(response):
+            item = response.json()["items"][-1]
+            return item["Lden"]["coverage"] > 0.99 and item["percentiles"]["L90"]["high"]
+
+        for by in ("year", "month", "day"):
+            path = f"/api/v1/terminals/old/indicators?by={by}&from=2025-01-01&to=2026-01-01"
+            self.timed(f"a year of indicators by {by}", path, whole, "; target 200")
+
+    def ingest(self):
+        """Every terminal in turn, through one connection that sends at the rate whatever the server does."""
+        rate, rounds = self.options.rate, round(self.options.seconds * self.options.rate / 1000)
+        total, first = rounds * len(self.names), datetime(2026, 3, 1, 18, tzinfo=UTC)
+        client = Client(CallbackAPIVersion.VERSION2)
+        client.max_inflight_messages_set(0)
+        client.connect("127.0.0.1", self.broker.port)
+        self.settle()
+        began_s, before = time.monotonic(), self.cpu()
+        for sent in range(total):
+            name = self.names[sent % len(self.names)]
+            payload = self.reports.payload(name, sent // len(self.names) + 1, first)
+            last = client.publish(f"noisepost/{name}/report", payload, 1, retain=True)
+            if sent % 20 == 0:
+                client.loop(0)
+                time.sleep(max(began_s + sent / rate - time.monotonic(), 0))
+        client.loop_start()
+        last.wait_for_publish(600)
+        sent_s = time.monotonic() - began_s
+        stored, stored_s = self.stored(total, began_s)
+        self.settle()
+        server_ms, postgres_ms = ((b - a) / total * 1000 for a, b in zip(before, self.cpu(), strict=True))
+        show(
+            "ingest",
+            f"{total} sent at {total / sent_s:.0f} a second; {total - stored} lost; target {rate} and 0",
+        )
+        show("  the last one stored", f"{max(stored_s - sent_s, 0):.1f} s after it was sent")
+        database = f", PostgreSQL {postgres_ms:.2f} ms" if self.postgres else ""
+        show("  CPU a report", f"server {server_ms:.2f} ms{database}, rollups and verdicts included")
+        self.greet(client, rounds)
+        client.disconnect()
+
+    def stored(self, total, began_s):
+        """How many came, and when the last did."""
+        query = sa.select(sa.func.sum(schema.revisions.c.revision)).where(
+            schema.revisions.c.terminal != "old"
+        )
+        count, last_s = 0, time.monotonic()
+        while count < total and time.monotonic() - last_s < 15:
+            if (now := self.scalar(query) or 0) > count:
+                count, last_s = now, time.monotonic()
+            time.sleep(0.1)
+        return self.scalar("SELECT count(*) FROM reports WHERE terminal <> 'old'"), last_s - began_s
+
+    def greet(self, client, newest):
+        """A status and a live level from each terminal of the fleet's first page."""
+        health = {"uptime_s": 86400, "clock_synced": True, "disk_free_mb": 20000, "backlog": 0}
+        live = json.dumps({"time": "2026-03-02T09:00:00Z", "LAeq": 61.2, "LAFmax": 64.0})
+        for name in self.names[:1000]:
+            status = {"schema": 1, "terminal": name, "online": True, "stream": "9f1c2ab4", "health": health}
+            client.publish(f"noisepost/{name}/status", json.dumps(status | {"newest_seq": newest}), 1, True)
+            client.publish(f"noisepost/{name}/live", live)
+        wait_for(lambda: self.server.get(f"/api/v1/terminals/{name}")["live"], "the live levels")
+
+    def fleet(self):
+        def full(response):
+            items = response.json()["items"]
+            return len(items) == 1000 and items[-1]["latest"] and items[-1]["health"]
+
+        self.timed("the fleet's 1,000 terminals", "/api/v1/terminals", full, "; target 500")
+        self.timed("metrics", "/metrics", lambda response: self.names[-1] in response.text)
+        memory = Path(f"/proc/{self.server.process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
+        show("the server's peak memory", f"{int(memory) / 1024:.0f} MB")
+
+
+def show(label, result):
+    print(f"  {label:32}{result}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--db", choices=["sqlite", "postgresql"], help="default: both")
+    parser.add_argument("--scale", type=int, default=1)
+    parser.add_argument("--seconds", type=int, default=60, help="of ingest, at scale 1")
+    parser.add_argument("--rate", type=int, default=1000, help="reports a second")
+    options = parser.parse_args()
+    reports = Reports()
+    for kind in [options.db] if options.db else ["sqlite", "postgresql"]:
+        print(f"{kind}, scale {options.scale}, load average {os.getloadavg()[0]:.1f}", flush=True)
+        with ExitStack() as stack:
+            Bench(options, kind, reports, stack).run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""Backups, and moving a database between SQLite and PostgreSQL. The source may be in use, and is kept."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from noisepost.errors import InputError
+from noisepost_server.store import schema
+from noisepost_server.store.database import Database
+
+_ROWS = 1000
+_DATA = (schema.streams, schema.events, schema.alerts, schema.quarantine)
+Counts = dict[str, int]
+
+
+def copy(source: Database, target: Database) -> Counts:
+    """All of `source` as it is at one instant, in one transaction. Gives the rows of each table."""
+    if source.url == target.url:
+        raise InputError("the source and the target are the same database; name a new one as the target")
+    with source.snapshot() as reading, target.write() as writing:
+        if any(writing.execute(table.select().limit(1)).first() for table in _DATA):
+            raise InputError(f"{target.name} already holds data; name a new database, or move that one away")
+        for table in schema.metadata.sorted_tables:
+            writing.execute(table.delete())
+            for rows in (
+                reading.execute(table.select().execution_options(yield_per=_ROWS)).mappings().partitions()
+            ):
+                writing.execute(table.insert(), [dict(row) for row in rows])
+            if "id" in table.c and not target.is_sqlite:
+                counter = sa.func.pg_get_serial_sequence(table.name, "id")
+                writing.execute(sa.select(sa.func.setval(counter, sa.func.max(table.c.id))))
+        counts = _counts(writing)
+        if counts != _counts(reading):
+            raise InputError(
+                f"the copy in {target.name} was not complete, and was undone; check both databases"
+            )
+    return counts
+
+
+def back_up(source: Database, path: Path, *, overwrite: bool = False) -> Counts:
+    """Into one SQLite file, whatever the source. It gets its name only when it is whole."""
+    if source.is_sqlite and path.resolve() == Path(source.name).resolve():
+        raise InputError("that is the database itself; give the backup another name")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; give another name, or --overwrite")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".backup-") as folder:
+        draft = Path(folder) / "draft.db"
+        counts = _vacuum(source, draft) if source.is_sqlite else _copy_to_file(source, draft)
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    return counts
+
+
+def _vacuum(source: Database, path: Path) -> Counts:
+    with source.read() as connection:
+        connection.execute(sa.text("VACUUM INTO :path"), {"path": str(path)})
+    with Database(path, create=False) as copied, copied.read() as connection:
+        return _counts(connection)
+
+
+def _copy_to_file(source: Database, path: Path) -> Counts:
+    with Database(path) as target:
+        counts = copy(source, target)
+        with target.read() as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode = DELETE")
+    return counts
+
+
+def _counts(connection: sa.Connection) -> Counts:
+    count = sa.select(sa.func.count())
+    return {
+        t.name: connection.execute(count.select_from(t)).scalar_one() for t in schema.metadata.sorted_tables
+    }
