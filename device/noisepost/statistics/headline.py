@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisepost.statistics import cosines, kirpluk, rounding, stationarity
 from noisepost.statistics.estimate import Estimate
@@ -37,7 +38,7 @@ class Measurement:
         self._levels_db, self._exposures = levels_db[measured], exposures[measured]
         self._histogram = histogram
         rhythm = stationarity.has_daily_rhythm(levels_db, step_s)
-        terms = _terms_slower_than_a_day(np.flatnonzero(measured) * step_s) if rhythm else cosines.TERMS
+        terms = _terms_slower_than_a_day(measured, step_s) if rhythm else cosines.TERMS
         self._basis = cosines.Basis(len(self._levels_db), terms)
         self._exposure_terms = self._basis.terms(self._exposures / self._exposures.mean())
         self._exposure_steepness = cosines.steepness(self._exposure_terms)
@@ -97,9 +98,9 @@ class Measurement:
         return self.change
 
 
-def _terms_slower_than_a_day(times_s: Floats) -> int:
+def _terms_slower_than_a_day(measured: NDArray[np.bool_], step_s: float) -> int:
     """A rhythm averages out over whole days, so only slower terms tell of the error. Term 2n has n cycles."""
-    days = len(np.unique(times_s // stationarity.DAY_S))
+    days = len(np.unique(np.flatnonzero(measured) * step_s // stationarity.DAY_S))
     return min(cosines.TERMS, 2 * days - 4) if days >= 4 else cosines.TERMS
 
 

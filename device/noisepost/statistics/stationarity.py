@@ -4,6 +4,7 @@ import numpy as np
 
 from noisepost.statistics.cosines import TINY, Basis
 from noisepost.statistics.levels import Floats
+from noisepost.statistics.student import t_quantile
 
 MIN_CHANGE_DB = 1.0
 """A smaller step or trend is not worth a flag, however certain it is."""
@@ -26,12 +27,10 @@ def change(levels_db: Floats, basis: Basis) -> str | None:
 
     The level shows best a change in the quiet parts, and the sound pressure one in the loud parts.
     """
-    from scipy.special import stdtrit
-
     pressures = 10 ** ((levels_db - levels_db.max()) / 20)
     fits = [_best_shape(basis.terms(series)[:TERMS]) for series in (levels_db, pressures)]
     t, step_time = max(fits, key=lambda fit: abs(fit[0]))
-    if abs(t) < -stdtrit(min(TERMS, basis.count - 1) - 1, TAIL_PROBABILITY):
+    if abs(t) < t_quantile(min(TERMS, basis.count - 1) - 1, 1 - TAIL_PROBABILITY):
         return None
     # Quartiles, so that one bang near an end is no step. The halves of a trend differ by half of it.
     split = int(np.clip((step_time or 0.5) * basis.count, MIN_SIDE, basis.count - MIN_SIDE))
