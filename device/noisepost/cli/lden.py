@@ -1,21 +1,20 @@
 """`noisepost lden`: Lday, Levening, Lnight and Lden, for each day and overall."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date, timedelta, tzinfo
+from functools import partial
+from itertools import groupby
 from typing import Any, get_args
 
 import click
-import numpy as np
 
 from noisepost.cli.inputs import Series, input_options, open_inputs
 from noisepost.cli.output import json_option, print_json, print_table, rounded
 from noisepost.errors import InputError
-from noisepost.flags import NOT_SOUND, Flag
-from noisepost.meter.frames import Floats, Frames
-from noisepost.reports.stuck import memory_steps, stuck_steps
+from noisepost.flags import Flag
+from noisepost.reports.days import DayCount, doubted, is_mostly_stuck
 from noisepost.statistics import lden
-from noisepost.statistics.levels import to_db
 from noisepost.statistics.periods import Night, instant_s
 from noisepost.statistics.totals import Span
 from noisepost.times import format_duration, parse_time
@@ -49,11 +48,18 @@ _NIGHTS = {
     multiple=True,
     help="Leave out local times, as in 2026-03-01T22:00/2026-03-02T01:30, or a date. May be repeated.",
 )
+@click.option("--keep-stuck", is_flag=True, help="Count hours of a flat level too.")
 @click.option("--confidence", type=float, default=0.95, show_default=True, help="Of the intervals.")
 @input_options
 @json_option
 def command(
-    periods: str, night: Night, exclude: Sequence[str], confidence: float, as_json: bool, **inputs: Any
+    periods: str,
+    night: Night,
+    exclude: Sequence[str],
+    keep_stuck: bool,
+    confidence: float,
+    as_json: bool,
+    **inputs: Any,
 ) -> None:
     """Lday, Levening, Lnight and Lden of meter logs or recordings, for each day and overall."""
     if not 0.5 <= confidence < 1:
@@ -65,13 +71,13 @@ def command(
     series = open_inputs(**inputs)
     _check(series)
     spans = [_span(text, series) for text in exclude]
-    tally = lden.Tally(series.zone, chosen, night, spans)
-    try:
-        flags = _count(series.frames(), series.step_s, tally)
-        totals = tally.totals((series.start_s, series.end_s))
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    tally = partial(lden.Tally, series.zone, chosen, night, spans)
+    count = DayCount(tally(), tally(), series.step_s)
+    totals, is_flat = _totals(series, count, keep_stuck)
     days, overall = lden.daily(totals, confidence), lden.overall(totals, confidence)
+    if is_flat:
+        days, overall = {day: doubted(figures) for day, figures in days.items()}, doubted(overall)
+    flags = Flag(count.flags)
     if flags & Flag.OVERLOAD:
         log.warning("the meter was overloaded at times, so the true levels may be higher")
     if not as_json:
@@ -85,6 +91,24 @@ def command(
         for (day, figures), length in zip(days.items(), hours, strict=True)
     ]
     print_json(result | {"flags": flags.words(), "days": listed, "overall": _json(overall)})
+
+
+def _totals(series: Series, count: DayCount, keep_stuck: bool) -> tuple[lden.DayTotals, bool]:
+    """The totals, and whether stuck levels are in them."""
+    try:
+        count.add_all(series.frames())
+        sound, whole = (tally.totals((series.start_s, series.end_s)) for tally in (count.sound, count.whole))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    stuck_s = float((whole.measured_s - sound.measured_s).sum())
+    if stuck_s < 1:
+        return sound, False
+    told = f"for {format_duration(stuck_s)} the level is too flat to be sound"
+    if keep_stuck or is_mostly_stuck(sound, whole):
+        log.warning("%s; it is counted all the same, so no figure is reliable", told)
+        return whole, True
+    log.warning("%s, and is left out (--keep-stuck counts it)", told)
+    return sound, False
 
 
 def _check(series: Series) -> None:
@@ -125,38 +149,6 @@ def _bound_s(text: str, zone: tzinfo, days_on: int) -> float:
         return parse_time(text, zone)
 
 
-def _count(runs: Iterable[Frames], step_s: float, tally: lden.Tally) -> Flag:
-    """Tallies what is sound. Rows wait until so many follow that they cannot turn out to be stuck."""
-    flags, stuck_s, memory = 0, 0.0, memory_steps(step_s)
-    waiting: list[Floats] = [np.zeros((4, 0))]
-    for frames in runs:
-        flags |= int(np.bitwise_or.reduce(frames.flags))
-        levels_db = np.where(frames.flags & np.uint32(NOT_SOUND), np.nan, to_db(frames.a_exposure))
-        waiting.append(np.array([frames.time_s, frames.duration_s, levels_db, np.zeros(len(frames))]))
-        if sum(rows.shape[1] for rows in waiting) >= 2 * memory:
-            rows = _marked(waiting, step_s)
-            stuck_s += _tally(rows[:, :-memory], tally)
-            waiting = [rows[:, -memory:]]
-    stuck_s += _tally(_marked(waiting, step_s), tally)
-    if stuck_s:
-        log.warning("left out %s in which the level was too flat to be sound", format_duration(stuck_s))
-    return Flag(flags) | (Flag.STUCK if stuck_s else 0)
-
-
-def _marked(waiting: list[Floats], step_s: float) -> Floats:
-    """Start, duration, level, and 1 where the level is stuck."""
-    rows = np.concatenate(waiting, axis=1)
-    if rows.size:
-        rows[3, stuck_steps(rows[2], step_s)] = 1
-    return rows
-
-
-def _tally(rows: Floats, tally: lden.Tally) -> float:
-    start_s, duration_s, levels_db, stuck = rows
-    tally.add(start_s, duration_s, np.where(stuck, np.nan, levels_db))
-    return float(duration_s @ stuck)
-
-
 def _json(figures: lden.Indicators) -> dict[str, Any]:
     estimates = {
         name: {"value": rounded(figure.value), "low": rounded(figure.low), "high": rounded(figure.high)}
@@ -168,10 +160,18 @@ def _json(figures: lden.Indicators) -> dict[str, Any]:
 
 
 def _print(days: dict[date, lden.Indicators], overall: lden.Indicators, title: str) -> None:
-    rows = [_row(f"{day} {day:%a}", figures) for day, figures in days.items()]
-    print_table([*rows, _row("Overall", overall)], ("Date", *lden.NAMES, "Measured", "Note"), title)
-    if any("*" in cell for row in [*rows, _row("", overall)] for cell in row):
-        click.echo("Levels in dB. * The interval is not reliable.")
+    rows = []
+    for is_measured, run in groupby(days, lambda day: days[day].Lden.measured_s > 0):
+        dates = list(run)
+        if is_measured or len(dates) == 1:
+            rows += [_row(f"{day} {day:%a}", days[day]) for day in dates]
+        else:
+            rows.append(_row(f"{len(dates)} days", days[dates[0]]))
+    rows.append(_row("Overall", overall))
+    print_table(rows, ("Date", *lden.NAMES, "Measured", "Note"), title)
+    click.echo(
+        "Levels in dB." + " * The interval is not reliable." * any("*" in "".join(row) for row in rows)
+    )
 
 
 def _row(label: str, figures: lden.Indicators) -> list[str]:

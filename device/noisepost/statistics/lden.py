@@ -166,25 +166,31 @@ def _doubt_of_long_term(days: NDArray[np.int_], shares: Floats, coverage: Floats
 def _spread(days: NDArray[np.int_], errors: Floats, shares: Floats, confidence: float) -> float:
     """Half the interval's width: Kirpluk's, widened for the correlation of neighbouring days.
 
-    With four weeks or more, whole weeks are elementary measurements too, and the wider result holds.
+    From a week on, the difference between weekdays and weekends is a rhythm and no error. From four
+    weeks on, whole weeks are elementary measurements too, and the wider result holds.
     """
     count = 1 / float(shares @ shares)
+    kinds = ((days - 1) % 7 >= 5) * int(count >= 6.5)
+    freedom = count - len(set(kinds.tolist()))
+    with np.errstate(invalid="ignore"):
+        errors = errors - shares * (np.bincount(kinds, errors) / np.bincount(kinds, shares))[kinds]
     series = np.bincount(days - days[0], errors)
     squares = float(series @ series)
-    if not squares or count < 1.5:
+    if not squares or freedom < 0.5:
         return math.nan if squares else 0.0
     seen = float(series[1:] @ series[:-1]) / squares
-    correlation = min(max(seen + (1 + 3 * seen) / count, _LEAST_CORRELATION), 0.8)
-    spread = float(_student(count - 1, confidence)) * math.sqrt(
-        squares * count / (count - 1) * (1 + correlation) / (1 - correlation)
-    )
+    least = _LEAST_CORRELATION * min(math.sqrt(30 / count), 1.0)
+    correlation = min(max(seen + (2 + 4 * seen) / count, least), 0.8)
+    variance = squares * count / freedom * (1 + correlation) / (1 - correlation)
+    spread = float(_student(freedom, confidence)) * math.sqrt(variance)
+
     weeks = (days - days[0]) // 7
     week_errors, week_shares = np.bincount(weeks, errors), np.bincount(weeks, shares)
     count = 1 / float(week_shares @ week_shares)
     if count < 3.9:
         return spread
-    by_weeks = _student(count - 1, confidence) * math.sqrt(week_errors @ week_errors * count / (count - 1))
-    return max(spread, float(by_weeks))
+    variance = float(week_errors @ week_errors) * count / (count - 1)
+    return max(spread, float(_student(count - 1, confidence)) * math.sqrt(variance))
 
 
 def _weekday_bias(days: NDArray[np.int_], errors: Floats, shares: Floats) -> float:

@@ -13,15 +13,17 @@ from noisepost.meter.weighting import a_power
 from noisepost.sources.logs.cells import SPACE, SPACES, Block, Mask, split
 from noisepost.sources.logs.clocks import Clock
 from noisepost.sources.logs.columns import Columns
+from noisepost.sources.logs.header import is_header
 from noisepost.sources.logs.notes import Notes, counted, quoted
 from noisepost.sources.logs.numbers import Numbers, matching, read_marks, read_numbers
 from noisepost.sources.logs.rows import Rows, joined, keep, packed
 from noisepost.sources.logs.stamps import NO_OFFSET, Stamps
-from noisepost.sources.logs.table import Table, is_header
+from noisepost.sources.logs.table import Table
 from noisepost.statistics.levels import to_db, to_exposure
 
 _TOTAL = r"(?:grand |sub ?)?totals?|summary|overall|averages?|mean|sum|gesamt|summe|mittelwert|moyenne|totale"
 _NOT_A_ROW = re.compile(f"^(?:{_TOTAL}|calibration.*):?$".encode())
+_A_TOTAL = re.compile(rf"^\W*(?:{_TOTAL}|avg|min|max|la?eq)".encode())
 _SUMMARY_TITLE = re.compile(rf"(?i)^\W*(?:{_TOTAL})(?: results?)?\W*$|over (?:the )?whole log period")
 _ANYTHING = re.compile(rb"[^,\s\"]")
 _A_NUMBER = re.compile(rb"^[-+]?0")
@@ -58,6 +60,7 @@ class Body:
     def __init__(self, table: Table, clock: Clock, columns: Columns) -> None:
         self._table, self._clock, self._columns = table, clock, columns
         self._header = _spelt(table.header)
+        self._heading = set(table.heading.casefold().split("\n"))
         self._in_table = True
         self._day = 0
         self._empty = self._paused = 0
@@ -131,9 +134,9 @@ class Body:
         if (untimed := own & valued & ~timed).any():
             cells = [block.column(column) for column in self._clock.columns]
             garbled = np.any([matching(column, _A_DIGIT) for column in cells], axis=0)
-            labelled = np.any([matching(column, _ANYTHING) for column in cells], axis=0)
-            self._untimed.add(block, untimed & garbled)
-            self._stray.add(block, untimed & ~labelled)
+            labelled = np.any([matching(column, _A_TOTAL) for column in cells], axis=0)
+            self._untimed.add(block, untimed & garbled & ~labelled)
+            self._stray.add(block, untimed & ~garbled & ~labelled)
         own &= timed
         misfit = own & (valued | levels.unreadable) & self._misfits(block)
         self._misfit.add(block, misfit)
@@ -147,7 +150,7 @@ class Body:
         """Another header, or the title of a summary, ends the table until its own header comes again."""
         own = np.full(len(block), self._in_table)
         changes = {}
-        for row in np.flatnonzero(wordy & block.has_letters() if wordy.any() else wordy):
+        for row in np.flatnonzero(wordy & block.has_letters() if wordy.any() else wordy).tolist():
             cells = split(block.line(row), self._table.separator)
             spelt = _spelt(cells)
             if spelt == self._header and spelt:
@@ -168,8 +171,10 @@ class Body:
     def _ends_table(self, cells: list[str], spelt: list[str]) -> bool:
         if len(spelt) == 1:
             return bool(_SUMMARY_TITLE.search(spelt[0]))
-        heading = self._table.heading.casefold().split("\n")
-        return is_header(cells) and "|".join(spelt) not in heading
+        if "|".join(spelt) in self._heading:
+            return False
+        times = [self._table.header[i].casefold() for i in self._clock.columns]
+        return is_header(cells) or any(name in spelt for name in times)
 
     def _misfits(self, block: Block) -> Mask:
         """Rows whose cells have slipped: by an unquoted decimal comma, or by a blank between spaces."""

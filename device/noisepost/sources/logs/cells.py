@@ -50,7 +50,7 @@ class Block:
         lengths = np.where(index < self.widths, ends - starts, 0)
         longest = int(lengths.max())
         width = min(max(-(-longest // 8) * 8, 8), _WIDEST)
-        cells = np.lib.stride_tricks.sliding_window_view(self._codes, width)[starts]
+        cells: Cells = np.lib.stride_tricks.sliding_window_view(self._codes, width)[starts]
         cells &= np.ascontiguousarray(_KEEP[:, :width]).take(np.minimum(lengths, width), axis=0)
         if longest > _WIDEST and not to_the_end:
             cells[lengths > _WIDEST, -1] = ord("~")

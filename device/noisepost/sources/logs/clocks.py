@@ -7,14 +7,16 @@ from typing import Literal
 
 import numpy as np
 
+from noisepost.errors import InputError
 from noisepost.meter.frames import Floats
 from noisepost.sources.logs import options
 from noisepost.sources.logs.cells import Block, shape_of
 from noisepost.sources.logs.dates import DAY_S, day_codes, midnights_s
+from noisepost.sources.logs.kinds import CLOCK, DATE, MOMENT, NUMBER, TEXT
 from noisepost.sources.logs.names import quantity_of, words
 from noisepost.sources.logs.numbers import matching, read_numbers
 from noisepost.sources.logs.stamps import Stamps, form_of, read_stamps
-from noisepost.sources.logs.table import CLOCK, DATE, MOMENT, NUMBER, TEXT, Table
+from noisepost.sources.logs.table import Table
 
 Keeps = Literal["dates", "time of day", "minutes", "elapsed", "nothing"]
 
@@ -87,6 +89,7 @@ def _groups(table: Table) -> list[str]:
 
 def _written(table: Table, columns: list[int], kinds: dict[int, str]) -> Clock | None:
     """From dates and times in text."""
+    _check_hours(table, columns)
     moments = [i for i in columns if kinds[i] == MOMENT]
     clocks = [i for i in columns if kinds[i] == CLOCK] + [i for i in moments if _has_dummy_date(table, i)]
     moments = [i for i in moments if i not in clocks]
@@ -96,8 +99,7 @@ def _written(table: Table, columns: list[int], kinds: dict[int, str]) -> Clock |
     if not dates and clocks:
         if day := next((found for i in kinds if kinds[i] == NUMBER and (found := _counted(table, i))), None):
             return Clock("dates", (*day.columns, clocks[0]), _joined(day.read, _text(table, clocks[0])))
-        forms = [form_of(shape_of(cell)) for cell in table.cells(clocks[0])]
-        keeps: Keeps = "minutes" if any(form and form.hourless for form in forms) else "time of day"
+        keeps: Keeps = "minutes" if any(_hourless(table, clocks[0])) else "time of day"
         return Clock(keeps, (clocks[0],), _text(table, clocks[0]))
     if not dates:
         return None
@@ -108,6 +110,20 @@ def _written(table: Table, columns: list[int], kinds: dict[int, str]) -> Clock |
             "dates", (dates[0], clocks[0]), _joined(_text(table, dates[0]), _text(table, clocks[0], True))
         )
     return _with_numeric_time(table, Clock("dates", (dates[0],), _text(table, dates[0])), kinds)
+
+
+def _hourless(table: Table, column: int) -> list[bool]:
+    return [form.hourless for cell in table.cells(column) if (form := form_of(shape_of(cell)))]
+
+
+def _check_hours(table: Table, columns: list[int]) -> None:
+    """Times such as 33:15.1 can be followed, but not set beside dates or whole times."""
+    hourless = [lacks for column in columns for lacks in _hourless(table, column)]
+    if any(hourless) and not all(hourless):
+        raise InputError(
+            "its times have lost their hours, as when a spreadsheet saves fractions of a second; "
+            "give the meter's own file, or format the times as hh:mm:ss.000 before saving"
+        )
 
 
 def _with_numeric_time(table: Table, day: Clock, kinds: dict[int, str]) -> Clock:

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from noisepost.errors import InputError
 from noisepost.flags import Flag
 from noisepost.meter.frames import BAND_NAMES
+from noisepost.sources.logs.kinds import BLANK, NUMBER, TEXT, kind_of
 from noisepost.sources.logs.names import LINEAR, Quantity, quantity_of, weighting_above, words
 from noisepost.sources.logs.notes import Notes, quoted
-from noisepost.sources.logs.table import BLANK, NUMBER, TEXT, Table, kind_of
+from noisepost.sources.logs.table import Table
 from noisepost.sources.logs.vendors import Vendor
 
 FIGURES = {
@@ -66,7 +68,7 @@ def choose_columns(
     quantities = {i: q for i in of_row if (q := _quantity(table, i))}
     bands = _bands(quantities)
     level = _named(table, wanted) if wanted else _found(table, quantities, free, bool(bands))
-    if level in taken:
+    if level is not None and level in taken:
         raise InputError(f"the column {quoted(table.label(level))} holds the time; --column names the levels")
     marks = {
         i: flag
@@ -100,11 +102,18 @@ def _is_label(table: Table, column: int) -> bool:
 
 def _quantity(table: Table, column: int) -> Quantity | None:
     quantity = quantity_of(table.names[column])
+    if quantity and quantity.band_hz and "hz" not in table.names[column].lower() and not _has_spectrum(table):
+        quantity = replace(quantity, band_hz=None) if quantity.weighting else None  # As in `LAeq site 10`.
     if quantity and not quantity.weighting and not quantity.band_hz:
         stated = {letter.lower() for letter in _STATED_WEIGHTING.findall(table.heading)}
         weighting = weighting_above(table.above[column]) or (stated.pop() if len(stated) == 1 else "")
         return replace(quantity, weighting=weighting)
     return quantity
+
+
+def _has_spectrum(table: Table) -> bool:
+    bands = (name for name in table.names if (quantity := quantity_of(name)) and quantity.band_hz)
+    return len(list(islice(bands, 5))) == 5
 
 
 def _named(table: Table, wanted: str) -> int:
@@ -153,6 +162,8 @@ def _check(table: Table, level: int, quantity: Quantity, notes: Notes) -> None:
         notes.warn(f"the frequency weighting of {label} is unknown; it is taken as A")
     elif quantity.weighting != "a":
         notes.warn(f"{label} is {quantity.weighting.upper()}-weighted; the results call it LAeq all the same")
+    elif quantity.kind == "level" and quantity.speed:
+        notes.warn(f"{label} holds samples of the level, not Leq; what happened between them is missed")
 
 
 def _figures(quantities: dict[int, Quantity]) -> dict[str, int]:

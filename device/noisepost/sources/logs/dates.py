@@ -60,7 +60,9 @@ def midnights_s(codes: DayCodes, order: str) -> Floats:
     return np.repeat(np.where(exists, (begin + day - 1) * DAY_S, np.nan), np.diff(firsts, append=len(codes)))
 
 
-def settle_order(own: Evidence, everyone: Sequence[Evidence], given: DateOrder | None) -> DateOrder:
+def settle_order(
+    own: Evidence, everyone: Sequence[Evidence], given: DateOrder | None, stated: DateOrder | None
+) -> DateOrder:
     """The order of one file's dates, from the dates that exist and from rows that run on over midnight."""
     orders = own.orders()
     if given in orders:
@@ -80,6 +82,7 @@ def settle_order(own: Evidence, everyone: Sequence[Evidence], given: DateOrder |
     if together.orders():
         own, orders = together, together.orders()
     orders = [order for order in orders if _runs_over_midnight(own, order)] or orders
+    orders = [order for order in orders if order == stated] or orders
     orders = [order for order in orders if order != "ymd"] or orders  # A short year comes last, by custom.
     same = np.array_equal(midnights_s(own.codes, orders[0]), midnights_s(own.codes, orders[-1]))
     if same or own.dotted:

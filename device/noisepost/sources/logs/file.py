@@ -13,7 +13,7 @@ from noisepost.sources.logs.body import Body
 from noisepost.sources.logs.clocks import Clock, choose_clock
 from noisepost.sources.logs.columns import Columns, choose_columns
 from noisepost.sources.logs.notes import Notes, counted, quoted
-from noisepost.sources.logs.options import LogOptions
+from noisepost.sources.logs.options import DateOrder, LogOptions
 from noisepost.sources.logs.plausible import flag_implausible
 from noisepost.sources.logs.rows import Rows
 from noisepost.sources.logs.table import Table, find_table
@@ -38,6 +38,7 @@ class LogFile:
     """Its dates are written as in 01.02.2026."""
     stated_zone: tzinfo | None
     stated_step_s: float | None
+    stated_order: DateOrder | None
     step_s: float = 0.0
 
 
@@ -45,15 +46,19 @@ def read_file(path: Path, options: LogOptions, notes: Notes) -> LogFile:
     with path.open("rb") as file:
         table, blocks = _open_table(file, options, notes)
         clock, columns, vendor = _layout(table, options, notes)
+        if clock.keeps == "nothing" and not (options.step_s or _stated_step_s(table.heading)):
+            raise InputError(
+                f"has no time that can be read in rows such as {quoted(' | '.join(table.sample[0]))}; "
+                "write times as in 2026-03-01 08:00:00, or say how long a row lasts, as in --step 1s"
+            )
         body = Body(table, clock, columns)
         rows = body.read(blocks, notes)
     if table.passed_over > 1:
         notes.warn(f"left out {counted(table.passed_over)} of another table before line {table.first_row}")
     flag_implausible(rows, columns.label, notes)
     zone = UTC if clock.utc else _stated_zone(table.heading)
-    return LogFile(
-        path, rows, clock, columns, vendor, b"." in body.date_marks, zone, _stated_step_s(table.heading)
-    )
+    stated = zone, _stated_step_s(table.heading), _stated_order(table, clock)
+    return LogFile(path, rows, clock, columns, vendor, b"." in body.date_marks, *stated)
 
 
 def _layout(table: Table, options: LogOptions, notes: Notes) -> tuple[Clock, Columns, Vendor | None]:
@@ -96,6 +101,14 @@ def _log_sheet(sheets: workbook.Sheets, options: LogOptions) -> str:
             f"has several sheets with a log; choose with --sheet: {', '.join(map(quoted, best))}"
         )
     return (named or best)[0]
+
+
+def _stated_order(table: Table, clock: Clock) -> DateOrder | None:
+    """From a name such as `Date (DD/MM/YYYY)`."""
+    names = " ".join(table.names[column] for column in clock.columns).lower()
+    return (
+        "dmy" if re.search(r"\bdd\Wmm\Wyy", names) else "mdy" if re.search(r"\bmm\Wdd\Wyy", names) else None
+    )
 
 
 def _stated_zone(heading: str) -> tzinfo | None:

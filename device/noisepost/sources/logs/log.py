@@ -15,11 +15,11 @@ from noisepost.meter import frames_of_rows
 from noisepost.meter.frames import BAND_NAMES, Frames
 from noisepost.sources.logs import limits
 from noisepost.sources.logs.columns import FIGURES
-from noisepost.sources.logs.dates import DAY_S, ORDERS, DateOrder, Evidence, settle_order
+from noisepost.sources.logs.dates import DAY_S, ORDERS, Evidence, settle_order
 from noisepost.sources.logs.file import LogFile, read_file
 from noisepost.sources.logs.merge import merge, span_s
 from noisepost.sources.logs.notes import Notes
-from noisepost.sources.logs.options import LogOptions
+from noisepost.sources.logs.options import DateOrder, LogOptions
 from noisepost.sources.logs.rows import NO_FIGURE, Rows, unpacked
 from noisepost.sources.logs.timeline import check_span, place, start_date
 from noisepost.statistics.levels import to_exposure
@@ -63,6 +63,8 @@ def read_logs(paths: Sequence[Path], options: LogOptions | None = None) -> Log:
     options, notes = options or LogOptions(), Notes()
     if options.step_s is not None and not limits.SHORTEST_STEP_S <= options.step_s <= DAY_S:
         raise InputError("--step must lie between 10ms and 24h")
+    if options.start and not 0 <= parse_time(options.start, UTC) < 7e9:
+        raise InputError(f"--start {options.start} is not between 1970 and 2190; check the year")
     files = _read_files(paths, options, notes)
     zone = _place_files(files, options, notes)
     dated = files[0].clock.keeps == "dates"
@@ -111,7 +113,7 @@ def _place_files(files: list[LogFile], options: LogOptions, notes: Notes) -> tzi
     for file, own in zip(files, evidence, strict=True):
         if len(own.codes):
             with notes.about(file.path):
-                orders[file] = settle_order(own, evidence, options.date_order)
+                orders[file] = settle_order(own, evidence, options.date_order, file.stated_order)
                 notes.say(f"dates have the {ORDERS[orders[file]]}")
     zones, step_s = {}, None
     for file in sorted(files, key=lambda file: len(file.rows["level_db"]) == 1):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisepost.errors import InputError
 from noisepost.flags import Flag
@@ -99,7 +100,7 @@ def _give_way(file: LogFile, other: LogFile, notes: Notes) -> None:
     keep(rows, ~covered)
 
 
-def _differs(rows: Rows, own: np.ndarray, theirs: Rows, twins: np.ndarray) -> Mask:
+def _differs(rows: Rows, own: NDArray[np.intp], theirs: Rows, twins: NDArray[np.intp]) -> Mask:
     sound = rows["flags"][own] & Flag.IMPLAUSIBLE == 0
     ours_db, theirs_db = rows["level_db"][own].clip(0, 200), theirs["level_db"][twins].clip(0, 200)
     return np.asarray(sound & (np.abs(ours_db - theirs_db) > _SAME_DB))

@@ -1,7 +1,7 @@
 """What a column's name says that it holds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -15,6 +15,7 @@ _PROFILE = re.compile(r"\bp\d ?\(([acz])\b[^)]*\)|\b(?:1/[13]|ch ?\d|p\d)\b")
 _DURATION = re.compile(
     r"(?<![\d.])\d+(?:[.,]\d+)? ?(?:ms|s|secs?|seconds?|m|mn|mins?|minutes?|h|hr|hours?)\b"
 )
+_REFERENCE = re.compile(r"\b(?:re\.? )?20 ?[uµμ]pa\b")
 _UNIT = re.compile(r"(?:\b|(?<=eq))(?:db|decibels?)(?: ?(?:spl )?([aczf]))?\b")
 _WEIGHTED = re.compile(r"\b([acz])(?: ?weight\w*)?\b")
 _FREQUENCY = re.compile(r"(?<![\d.a-gi-z])h?(\d+(?:[.p]\d+)?) ?(k?)(hz)?\b")
@@ -57,7 +58,7 @@ def quantity_of(name: str) -> Quantity | None:
         return None
     profile = weighting_above(name)
     text = words(re.sub(r"(?<=\d),(?=\d)", ".", _PROFILE.sub(" ", name.casefold().replace("_", " "))))
-    text = _DURATION.sub(" ", text)
+    text = _DURATION.sub(" ", _REFERENCE.sub(" ", text))
     unit = _UNIT.search(text)
     text, band_hz = _take_frequency(_UNIT.sub(" ", text))
     symbol = _SYMBOL.search(text)
@@ -67,6 +68,8 @@ def quantity_of(name: str) -> Quantity | None:
     if _OTHER_SYMBOL.search(text) and not (symbol and symbol["kind"]):
         return Quantity("other")
     if symbol:
+        if rest.strip() == "i":
+            return replace(_of_symbol(symbol, weighting, band_hz), speed="i")
         if _NOT_PLAIN.search(rest) or _SYMBOL.search(rest):
             return Quantity("other")
         return _of_symbol(symbol, weighting, band_hz)

@@ -80,8 +80,11 @@ def matching(cells: Cells, pattern: re.Pattern[bytes]) -> Mask:
 
 def _values(cells: Cells, match: re.Match[bytes]) -> Floats:
     part = range(*match.span("part"))
-    values = digits_at(cells, [*range(*match.span("whole")), *part]) / 10.0 ** len(part)
+    values = digits_at(cells, [*range(*match.span("whole")), *part])
     if match["power"]:
         power = np.minimum(digits_at(cells, range(*match.span("power"))), 200)
-        values = values / 10.0**power if match["power_sign"] == b"-" else values * 10.0**power
+        power = (-power if match["power_sign"] == b"-" else power) - len(part)
+        values = values * 10.0 ** power.clip(0) / 10.0 ** (-power).clip(0)
+    else:
+        values /= 10.0 ** len(part)
     return -values if match["sign"] == b"-" else values

@@ -1,6 +1,7 @@
 """How long a row lasts, and where it lies once the jitter of its stamp is taken out."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisepost.meter.frames import Floats
 
@@ -10,7 +11,9 @@ _USUAL_S = np.array(
 )
 _STEADY_ROWS = 20
 """So many rows at another pace mean that the meter was set to another step."""
+_LEAST_JUMP_S = 2.0
 EXACT_S = 2e-5
+"""POSIX times as floats differ by less than this."""
 
 
 def typical_step_s(time_s: Floats) -> float | None:
@@ -46,17 +49,38 @@ def steps_of_rows(time_s: Floats, step_s: float, stamped_at_end: bool) -> Floats
     return steps_s
 
 
+def shorten_rows(time_s: Floats, duration_s: Floats, stamped_at_end: bool) -> None:
+    """A row that the meter began or ended off its beat is as short as its stamps say. In place."""
+    spanning_s = duration_s[1:] if stamped_at_end else duration_s[:-1]
+    rows, late_s = _jumps(time_s, spanning_s)
+    spanning_s[rows] += np.minimum(late_s, 0)
+
+
+def _jumps(time_s: Floats, step_s: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """After which rows, and by how much, the beat shifts for good, and by far more than it jitters."""
+    if not len(step_s) or step_s.max() <= _LEAST_JUMP_S:
+        return np.zeros(0, np.intp), np.zeros(0)
+    late_s = np.pad(np.diff(time_s) - step_s, 1)
+    near_s = np.abs(late_s[1:-1])[np.abs(late_s[1:-1]) < step_s / 2]
+    jitter_s = 3 * float(np.quantile(near_s, 0.75, method="lower")) if len(near_s) else 0.0
+    least_s = np.maximum(step_s / 20, max(jitter_s, _LEAST_JUMP_S))
+    stays = [np.abs(late_s[1:-1] + beside_s) > least_s for beside_s in (0.0, late_s[:-2], late_s[2:])]
+    rows = np.flatnonzero(np.all(stays, axis=0))
+    return rows, late_s[rows + 1]
+
+
 def smooth(start_s: Floats, duration_s: Floats) -> None:
     """Makes rows that follow on meet exactly, in place.
 
-    Where their stamps scatter about an even grid, they are put on it. Where the stamps drift, or
-    jump by less than a row, each row lasts until the next.
+    Where their stamps scatter about an even grid, they are put on it. Where the stamps drift,
+    each row lasts until the next.
     """
     late = np.diff(start_s)
     late /= duration_s[:-1]
     late -= 1
     early = -float(np.quantile(late[:: len(late) // 50_000 + 1], 0.005)) if len(late) else 0.0
     follows = (late < min(max(0.5, 1.1 * early), 0.9)) & (duration_s[1:] == duration_s[:-1])
+    follows[_jumps(start_s, duration_s[:-1])[0]] = False
     uneven = np.any(follows & ((late > 1e-4) | (late < -1e-4)))
     del late
     if not uneven:
@@ -117,7 +141,7 @@ def spread_coarse_stamps(wall_s: Floats, levels_db: Floats, step_s: float | None
     return tick_s
 
 
-def _interleaved(levels_db: Floats, changes: Floats | np.ndarray, each: int) -> bool:
+def _interleaved(levels_db: Floats, changes: NDArray[np.bool_], each: int) -> bool:
     """The rows of a stamp are copies, or are of several places: more like those a stamp later."""
     levels_db = levels_db[:100_000].clip(0, 200)
     nearby = np.abs(np.diff(levels_db))

@@ -7,11 +7,11 @@ import numpy as np
 from noisepost.errors import InputError
 from noisepost.meter.frames import Floats
 from noisepost.sources.logs import limits, steps, zones
-from noisepost.sources.logs.dates import DAY_S, DateOrder, midnights_s
+from noisepost.sources.logs.dates import DAY_S, midnights_s
 from noisepost.sources.logs.file import LogFile
 from noisepost.sources.logs.merge import sort_and_drop_repeats
 from noisepost.sources.logs.notes import Notes
-from noisepost.sources.logs.options import LogOptions, Stamps
+from noisepost.sources.logs.options import DateOrder, LogOptions, Stamps
 from noisepost.sources.logs.rows import Rows, keep
 from noisepost.sources.logs.stamps import NO_OFFSET
 from noisepost.times import format_duration
@@ -32,7 +32,7 @@ def place(
 ) -> tzinfo | None:
     """Returns the zone that the file or the user gave for its times."""
     rows = file.rows
-    rows["time_s"] = _wall_s(file, order, options, others_step_s)
+    rows["time_s"] = _wall_s(file, order, options)
     check_span(rows["time_s"])
     if np.sum(rows["time_s"][1:] < rows["time_s"][:-1]) > 3 * np.sum(
         rows["time_s"][1:] > rows["time_s"][:-1]
@@ -63,18 +63,13 @@ def check_span(time_s: Floats) -> None:
         )
 
 
-def _wall_s(file: LogFile, order: DateOrder, options: LogOptions, others_step_s: float | None) -> Floats:
+def _wall_s(file: LogFile, order: DateOrder, options: LogOptions) -> Floats:
     """Seconds since 1970 on the meter's clock, or since a midnight if the file has no dates."""
     day, wall_s = file.rows.pop("day"), file.rows.pop("clock_s")
     if file.clock.keeps == "dates":
         wall_s += midnights_s(day, order)
     elif file.clock.keeps == "nothing":
-        step_s = options.step_s or file.stated_step_s or others_step_s
-        if not step_s:
-            raise InputError(
-                "has no column of times that can be read; say how long a row lasts, as in --step 1s"
-            )
-        wall_s = (wall_s - wall_s[0]) * step_s
+        wall_s = (wall_s - wall_s[0]) * (options.step_s or file.stated_step_s or 0.0)
     elif file.clock.keeps != "elapsed":
         turn_s = 3600.0 if file.clock.keeps == "minutes" else DAY_S
         wall_s[1:] += turn_s * np.cumsum(
@@ -126,7 +121,7 @@ def _step_s(file: LogFile, options: LogOptions, others_step_s: float | None) -> 
             raise InputError(
                 f"its rows are {format_duration(seen_s)} apart, less than --step; leave --step out"
             )
-        return options.step_s
+        return float(options.step_s)
     own_s = None
     if lengths_s is not None and (known := lengths_s > 0).any():
         fits = lengths_s[:-1] <= 1.05 * np.diff(rows["time_s"]) + 1e-3
@@ -184,6 +179,8 @@ def _spread_out(rows: Rows, step_s: float, stamps: Stamps, step_given: bool, not
                 f"{len(other)} rows keep another step, such as {format_duration(duration_s[other[0]])}, "
                 "and are taken to last that long; if rows are missing instead, give --step"
             )
+    if lengths_s is None and stamps != "centre":
+        steps.shorten_rows(time_s, duration_s, stamps == "end")
     if stamps != "start":
         time_s -= _INTO_ROW[stamps] * duration_s
     rows["duration_s"] = duration_s

@@ -53,8 +53,12 @@ def check_clock_runs_on(wall_s: Floats, levels_db: Floats, zone_known: bool) -> 
     for row in back[(back > 0) & (back < len(wall_s) - 2)][:1000]:
         step_s = min(wall_s[row] - wall_s[row - 1], wall_s[row + 2] - wall_s[row + 1])
         back_s, hour = wall_s[row] - wall_s[row + 1] + step_s, wall_s[row + 1] % 86400 / 3600
-        if step_s <= 0 or levels_db[row + 1] in levels_db[: row + 1][wall_s[: row + 1] == wall_s[row + 1]]:
+        if step_s <= 0 or min(abs(back_s - 43200), abs(back_s - 3600)) > step_s / 2 + 1:
             continue
+        earlier = row + 1 - round(back_s / step_s)
+        again_db = levels_db[row + 1 : row + 1 + min(row + 1 - earlier, 2)]
+        if earlier >= 0 and np.array_equal(again_db, levels_db[earlier : earlier + len(again_db)]):
+            continue  # The same rows again.
         jump = f"the clock goes back from {spelt(wall_s[row])} to {spelt(wall_s[row + 1])}"
         if (
             abs(back_s - 43200) <= step_s / 2 + 1
@@ -124,7 +128,7 @@ def _second_pass(
     times_s = wall_s[inside]
     back = np.flatnonzero(np.diff(times_s) < -hour_s / 10)
     if len(back) == 1:
-        return np.arange(len(inside)) > back[0]
+        return np.arange(len(inside)) > int(back[0])
     distinct, first, index = np.unique(times_s, return_index=True, return_inverse=True)
     if len(distinct) < 0.75 * len(inside):
         is_pair = np.bincount(index)[index] == 2

@@ -1,0 +1,79 @@
+"""CPU time and peak memory of whole commands on a month of 1 s rows, and how they grow at ten months."""
+
+import argparse
+import os
+import random
+import subprocess
+import sys
+import tempfile
+from datetime import date, timedelta
+from pathlib import Path
+
+TARGET_S, TARGET_MB, MONTH_DAYS = 5.0, 300.0, 31
+FORMS = {
+    "ISO, comma": ("time,LAeq\n", "%Y-%m-%d", "DATE {clock},{level:.1f}\n"),
+    "quoted, semicolon, d/m/y": ('"Date";"Time";"LAeq"\r\n', "%d/%m/%Y", '"DATE";"{clock}";"{comma}"\r\n'),
+    "m/d/y, 12 hours": ("time,LAeq\n", "%m/%d/%Y", "DATE {half},{level:.6f}\n"),
+    "jitter, five levels": (
+        "time,LAeq,LAFmax,LAFmin,LCeq,LCpeak\n",
+        "%Y-%m-%d",
+        "DATE {clock}.{late_ms:03},{level:.1f},{more:.1f},{less:.1f},{more:.1f},{peak:.1f}\n",
+    ),
+}
+
+
+def write(path: Path, form: str, days: int) -> None:
+    """One made-up day, repeated under each date."""
+    header, date_form, row = FORMS[form]
+    draw, rows, level = random.Random(0), [], 55.0
+    for second in range(86400):
+        level += (55 - level) / 20 + draw.gauss(0, 1.5)
+        hour, rest = second // 3600, f"{second // 60 % 60:02}:{second % 60:02}"
+        times = {"clock": f"{hour:02}:{rest}", "half": f"{hour % 12 or 12}:{rest} {'AP'[hour // 12]}M"}
+        levels = {"level": level, "more": level + 4, "less": level - 3, "peak": level + 35}
+        comma = f"{level:.2f}".rstrip("0").rstrip(".").replace(".", ",")
+        rows.append(row.format(**times, **levels, comma=comma, late_ms=draw.randrange(30)))
+    text = "".join(rows)
+    with path.open("w", newline="") as file:
+        file.write(header)
+        for day in range(days):
+            file.write(text.replace("DATE", f"{date(2026, 1, 1) + timedelta(day):{date_form}}"))
+
+
+def measure(*arguments: str | Path) -> tuple[float, float]:
+    """CPU seconds and peak megabytes."""
+    command = [sys.executable, "-m", "noisepost", *map(str, arguments), "--json"]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(command)}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--months", type=int, default=10, help="the length of the long log")
+    months = parser.parse_args().months
+    month, met = {}, True
+    print(f"{'log':28}{'command':9}{'days':>5}{'CPU s':>8}{'MB':>7}")
+    with tempfile.TemporaryDirectory() as directory:
+        path = Path(directory) / "log.csv"
+        cases = [(form, 1) for form in FORMS] + [(next(iter(FORMS)), months)] * (months > 1)
+        for form, length in cases:
+            write(path, form, length * MONTH_DAYS)
+            for command in ("analyse", "lden"):
+                cpu_s, peak_mb = measure(command, path)
+                first_s, first_mb = month.setdefault((form, command), (cpu_s, peak_mb))
+                growth = f"   {cpu_s / first_s:.1f} and {peak_mb / first_mb:.1f} times a month's" * (
+                    length > 1
+                )
+                print(
+                    f"{form:28}{command:9}{length * MONTH_DAYS:5}{cpu_s:8.2f}{peak_mb:7.0f}{growth}",
+                    flush=True,
+                )
+                met &= cpu_s < TARGET_S * length and peak_mb < TARGET_MB * length
+    sys.exit(0 if met else f"over {TARGET_S:g} s or {TARGET_MB:g} MB a month")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,255 @@
+"""The level's column, the meter's other figures, its marks, and values that are not sound."""
+
+import numpy as np
+import pytest
+
+from noisepost.errors import InputError
+from noisepost.flags import Flag
+from noisepost.meter.frames import BAND_NAMES
+from tests.support.logs import LEVELS, result_of, table
+
+ISO = "{t:%Y-%m-%d %H:%M:%S}"
+DECOYS = [
+    *(
+        "LZeq",
+        "LCeq",
+        "LAeqI",
+        "Laeq I",
+        "LAIeq",
+        "LAFmax",
+        "LAE",
+        "LA90",
+        "LAF10.0%",
+        "LCeq-LAeq",
+        "LAeq max",
+    ),
+    *(
+        "Prev_LAeq",
+        "LAeq 1 kHz",
+        "Leq dB(C)",
+        "LAFTeq",
+        "Battery level",
+        "LAeq limit",
+        "LAeq.low",
+        "LAF",
+        "dB",
+    ),
+]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            "LAeq",
+            "laeq",
+            "L_Aeq",
+            "LA eq",
+            "LAeq,T",
+            "LAeq,1s",
+            "LAeq1s",
+            "LAeq_15min",
+            "LAeq 1 min",
+            "LAEQ [dB]",
+        ),
+        *(
+            "LEQ dB -A",
+            "Leq(A)",
+            "LeqA",
+            "Leq A",
+            "Leq [dB(A)]",
+            "leq_dba",
+            "LAFeq",
+            "LpAeq",
+            "LAT",
+            "L A,eq",
+        ),
+        *(
+            "LAeq (TH) [dB]",
+            "LAeq (Ch1, P1) [dB]",
+            "noise_LAeq",
+            "A-weighted Leq",
+            "LAeq_dB",
+            "LAeq dB re 20 µPa",
+        ),
+        *("Equivalent level dB(A)", "LAeq(60s)", "LAeq site 10", "LAeq_1h"),
+    ],
+)
+def test_the_a_weighted_leq_is_found_among_its_lookalikes(read, name):
+    header = ";".join(["time", *DECOYS[:10], name, *DECOYS[10:]])
+    reading = read(table(header, ISO + ";71" * 10 + ";{level}" + ";72" * 10))
+    assert reading.is_the_standard_log()
+    assert not reading.warned
+
+
+def test_it_says_which_column_step_zone_and_stamp_position_it_took(read):
+    assert (
+        "column 'LAeq', step 1s, stamps at the start (assumed; see --stamps), zone UTC" in read(table()).said
+    )
+
+
+@pytest.mark.parametrize("name", ["Leq", "Leq [dB]", "SPL", "Level", "dB", "value"])
+def test_a_level_of_unknown_weighting_is_used_with_a_warning(read, name):
+    reading = read(table(f"time,{name}"))
+    assert reading.is_the_standard_log()
+    assert "weighting" in reading.warned and "unknown" in reading.warned
+
+
+@pytest.mark.parametrize(
+    "header", ["time,Leq\n,dB(A)", "Frequency Weighting,A\ntime,Leq", ',"P1 (A, Lin)"\ntime,Leq', "time,dBA"]
+)
+def test_the_weighting_may_stand_elsewhere(read, header):
+    assert not read(table(header)).warned
+
+
+def test_sampled_levels_are_named_as_such(read):
+    assert read(table("time,LAF")).log.percentiles_of == "LAF"
+
+
+@pytest.mark.parametrize(
+    "names", ["LAeq north,LAeq south", "LAeq,LAeq", "LAeq,LAeq_2", "Leq 1,Leq 2", "LZeq,LCeq", "one,two"]
+)
+def test_a_doubtful_column_stops_and_names_the_option(read, names):
+    content = table(f"time,{names}", ISO + ",71,{level}")
+    with pytest.raises(InputError, match="--column"):
+        read(content)
+    assert read(content, column="3").is_the_standard_log()
+
+
+def test_a_column_is_chosen_by_its_name_in_any_case(read):
+    content = table("time,LAeq,Garden [dB],LCeq", ISO + ",71,{level},{level}")
+    assert read(content, column="garden").is_the_standard_log()
+    assert "C-weighted" in read(content, column="lceq").warned
+    with pytest.raises(InputError, match=r"no column 'LAqe'.*'LAeq' \(2\)"):
+        read(content, column="LAqe")
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [lambda db: 10 ** (db / 10), lambda db: 4e-10 * 10 ** (db / 10), lambda db: db * 10, lambda db: db - 100],
+)
+def test_a_column_that_is_not_in_decibels_is_refused(read, convert):
+    with pytest.raises(InputError, match="unlike sound levels in dB"):
+        read(table(levels=[convert(level) for level in LEVELS]))
+
+
+@pytest.mark.parametrize(
+    "faults", [["812"], ["0.0"] * 25, ["-inf"] * 25, ["-999.9", "999.9", "inf", "1e300"]]
+)
+def test_implausible_rows_are_left_out_counted_and_flagged(tmp_path, faults):
+    (tmp_path / "log.csv").write_text(table(levels=[*LEVELS[:9], *faults, *LEVELS[9:]]))
+    report = result_of("analyse", tmp_path / "log.csv")
+    assert report["LAeq"]["value"] == round(10 * np.log10(np.mean(10 ** (np.array(LEVELS) / 10))), 2)
+    assert report["measured_s"] == len(LEVELS)
+    assert "implausible" in report["flags"]
+
+
+def test_an_implausible_row_is_a_flagged_frame_without_figures(read):
+    reading = read(table("time,LAeq,LAFmax", ISO + ",{level},99", levels=[50, 812, 51]))
+    assert reading.frames.flags.tolist() == [0, Flag.IMPLAUSIBLE, 0]
+    assert np.isnan(reading.frames.laf_max_db[1])
+    assert "1 row with an implausible level, such as 812 dB" in reading.warned
+
+
+@pytest.mark.parametrize("cell", ["", "-.-", "---", "NaN", "n/a", "#N/A", "NULL"])
+def test_a_cell_without_a_value_is_a_gap(read, cell):
+    reading = read(table(levels=[*LEVELS[:9], cell, *LEVELS[9:]]))
+    assert reading.levels == LEVELS
+    assert not reading.is_seamless and not reading.warned
+
+
+@pytest.mark.parametrize("cell", ["about 50", "#DIV/0!", "12.Mai", "5 0", "1.2.3"])
+def test_a_cell_that_is_no_number_is_named_with_its_line(read, cell):
+    assert "line 11" in read(table(levels=[*LEVELS[:9], cell, *LEVELS[9:]])).warned
+    with pytest.raises(InputError, match="20 rows whose level is not a number"):
+        read(table(levels=[*LEVELS, *[cell] * 20]))
+
+
+def test_the_meters_own_marks_count(read):
+    marks = [",,", "OVLD,,", "No,No,0", ",Yes,", ",,Pause", "0.0,---/---,", "1.5,,"]
+    cells = [f"{50 + i},{mark}" for i, mark in enumerate(marks)] + ["<20.0,,,"]
+    frames = read(table("time,LAeq,Overload,Under,Pause", levels=cells)).frames
+    assert frames.level_db.tolist() == [50, 51, 52, 53, 55, 56, 20]
+    over, under = Flag.OVERLOAD, Flag.UNDER_RANGE
+    assert frames.flags.tolist() == [0, over, 0, under, 0, over, under]
+
+
+def test_the_meters_other_figures_are_kept(read):
+    header = "time,LAeq,LAFMax,LAFmin,LASmax,LCeq,LZeq,LCpk,LAIeq,LCFmax"
+    frames = read(table(header, ISO + ",{level},71.25,42,73,60,70,99.9,80,1")).frames
+    peaks = (frames.laf_max_db, frames.laf_min_db, frames.las_max_db, frames.lc_peak_db)
+    assert [figure[0] for figure in peaks] == [71.25, 42, 73, 99.9]
+    assert (frames.c_exposure[0], frames.z_exposure[0], frames.ai_exposure[0]) == pytest.approx(
+        (1e6, 1e7, 1e8)
+    )
+
+
+@pytest.mark.parametrize(
+    "spell", ["LZeq {}Hz".format, "1/3 LZeq {}".format, "{} Hz".format, lambda hz: f"H{hz.replace('.', 'p')}"]
+)
+def test_third_octaves_are_kept(read, spell):
+    header = ",".join(["time,LAeq", *map(spell, BAND_NAMES)])
+    frames = read(table(header, ISO + ",{level}," + ",".join(map(str, range(20, 51))))).frames
+    assert 10 * np.log10(frames.band_exposure[0]) == pytest.approx(range(20, 51))
+
+
+def test_octaves_do_not_pass_for_third_octaves(read):
+    header = ",".join(["time,LAeq", *(f"LZeq {hz} Hz" for hz in BAND_NAMES[2::3])])
+    assert read(table(header, ISO + ",{level}" + ",40" * 10)).frames.band_exposure is None
+
+
+@pytest.mark.parametrize(
+    ("vendor", "header", "row"),
+    [
+        (
+            "NVSPL",
+            "SiteID,STime,H12p5,H15p8,dbA,dbC,dbF,Voltage,Status",
+            "S1," + ISO + ".000,1,2,{level},70,71,12,0",
+        ),
+        (
+            "Svantek",
+            ',,"P1 (A, Fast)","P1 (A, Lin)","P2 (C, Lin)"\n'
+            "No.,Date & time,LAFmax (TH) [dB],Leq (TH) [dB],Leq (TH) [dB]",
+            "{i},{t:%d} mar {t:%Y %H:%M:%S},80,{level},70",
+        ),
+        (
+            "Svantek",
+            ",,P3,1/3 Octave\n,,LAeq (TH) [dB],1/3 Oct LZeq (TH) [dB]\nDate & time,flags,,8 Hz",
+            ISO + ",0,{level},40",
+        ),
+        (
+            "Rion",
+            "CSV\nAddress,Start Time,Measurement Time,Leq,LE,Lmax,Lmin,Ly,LN1,Over,Under,",
+            "{i},{t:%Y/%m/%d %H:%M:%S},00d 00:00:01.0, {level},70,80,40, --.-,60,----,-----,",
+        ),
+        (
+            "Larson Davis",
+            "Record #,Record Type,Date,Time,LAeq,LApk,OVLD,Marker\n1,Run,2026-03-17,11:59:40,,,,",
+            "{i},,{t:%Y-%m-%d,%H:%M:%S},{level},90,No,",
+        ),
+        (
+            "Brüel & Kjær",
+            "Project Name\tStart Time\tElapsed Time\tOverload [%]\tLAIeq\tLAeq",
+            "P 1\t{t:%d/%m/%Y %H:%M:%S}\t00:00:01\t0,0\t70\t{comma}",
+        ),
+        (
+            "Norsonic",
+            "Nor140\nPeriod length\t(0:0:1.0)\tH:M:S.mS\n\nPeriod:\tTime:\tLAeq\tLAFmax",
+            "{i}\t(" + ISO + ".000)\t{level}\t80",
+        ),
+    ],
+)
+def test_the_makers_layouts(read, vendor, header, row):
+    reading = read(table(header, row))
+    assert reading.is_the_standard_log()
+    assert f"{vendor} log" in reading.said
+    assert not reading.frames.flags.any()
+
+
+def test_an_xl2_log_with_only_the_running_leq_is_refused(read):
+    content = table(
+        "XL2 Broadband Logging:\n\tDate\tTime\tLZeq_dt\tLAeq", "\t{t:%Y-%m-%d\t%H:%M:%S}\t70\t{level}"
+    )
+    with pytest.raises(InputError, match="--column"):
+        read(content)
+    assert "runs on from the start" in read(content, column="LAeq").warned

@@ -1,0 +1,82 @@
+"""Meter logs with known contents, and what the reader makes of them."""
+
+import logging
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from noisepost.meter.frames import Frames
+from noisepost.sources.logs import Log, LogOptions, read_logs
+from tests.support.processes import json_lines
+
+START = datetime(2026, 3, 17, 11, 59, 40, tzinfo=UTC)
+LEVELS = [round(55 + 9 * np.sin(i * i), 1) for i in range(40)]
+
+
+def moments(count=None, step_s=1.0, start=START):
+    return [start + timedelta(seconds=i * step_s) for i in range(count or len(LEVELS))]
+
+
+def table(header="time,LAeq", row="{t:%Y-%m-%d %H:%M:%S},{level}", times=None, levels=LEVELS):
+    """A row may use `t`, `level`, `comma` (the level with a decimal comma), `i`, `posix` and `serial`."""
+    lines = [
+        row.format(
+            t=t,
+            level=level,
+            comma=str(level).replace(".", ","),
+            i=i,
+            posix=t.timestamp(),
+            serial=t.timestamp() / 86400 + 25569,
+        )
+        for i, (t, level) in enumerate(zip(times or moments(len(levels)), levels, strict=True))
+    ]
+    return "\n".join([header, *lines] if header else lines) + "\n"
+
+
+def wandering(count, seed=0):
+    return np.random.default_rng(seed).normal(55, 4, count).round(1).tolist()
+
+
+@dataclass
+class Reading:
+    log: Log
+    frames: Frames
+    said: str
+    warned: str
+
+    @property
+    def levels(self):
+        return self.frames.level_db.tolist()
+
+    @property
+    def is_seamless(self):
+        return np.allclose(np.diff(self.frames.time_s), self.frames.duration_s[:-1], rtol=0, atol=1e-4)
+
+    def is_the_standard_log(self):
+        expected = [t.timestamp() for t in moments()]
+        assert self.levels == LEVELS
+        assert self.frames.time_s.tolist() == expected
+        assert set(self.frames.duration_s) == {1.0}
+        return True
+
+
+def read(caplog, directory, *contents, **options):
+    """Each of `contents` is a path, or the text or bytes of a file."""
+    paths = []
+    for number, content in enumerate(contents):
+        if isinstance(content, str | bytes):
+            path = directory / f"log{number}.csv"
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            content = path
+        paths.append(content)
+    caplog.clear()
+    with caplog.at_level(logging.INFO, "noisepost"):
+        log = read_logs(paths, LogOptions(**options))
+    warned = "\n".join(r.getMessage() for r in caplog.records if r.levelno > logging.INFO)
+    return Reading(log, Frames.join(list(log.frames())), "\n".join(caplog.messages), warned)
+
+
+def result_of(*arguments):
+    (result,) = json_lines(*arguments)
+    return result
