@@ -131,7 +131,7 @@ def kills(folder, count, mean_pause_s, intervals=("1s",), seed=0):
         for role in roles:
             time.sleep(chance.uniform(0, 2 * mean_pause_s))
             victim = {"terminal": chance.choice(posts), "broker": broker, "server": server}[role]
-            assert victim.process.poll() is None, f"the {role} died by itself"
+            assert victim.process.poll() is None, f"the {role} died: {getattr(victim, 'said', '')[-2000:]}"
             victim.kill()
             server.start(wait=False) if victim is server else victim.start()
         server.wait()

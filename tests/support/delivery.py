@@ -23,7 +23,7 @@ def report(index, interval_s=900, values=0, start_s=MARCH_S):
         schema=1,
         start=utc(start_s),
         end=utc(start_s + interval_s),
-        measured_s=interval_s,
+        measured_s=float(interval_s),
         confidence=0.95,
         LAeq=Leq(round(50 + index % 3000 / 100, 2)),
     )

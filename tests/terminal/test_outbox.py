@@ -89,6 +89,19 @@ def test_a_state_directory_older_than_the_servers_reports_begins_a_new_stream(st
         assert "never copy a state directory" in outbox.problems()[0]
 
 
+def test_reports_made_under_another_name_wait_for_that_name(state):
+    reports = fill(state, 2)
+    with Outbox(state, "oak") as outbox:
+        new = outbox.add(report(2))
+        assert outbox.unsent(9) == [key(new)] and new.stream != reports[0].stream
+        assert "2 unacknowledged reports were made as 'elm'" in outbox.problems()[0]
+    with Outbox(state, "elm") as outbox:
+        assert outbox.unsent(9) == list(map(key, reports))
+    with Outbox(state, "oak", RetentionConfig(max_age="30m")) as outbox:
+        outbox.add(report(3))
+        assert outbox.counts() == Counts(stored=2, backlog=2, unacknowledged=2, dropped=2)
+
+
 def test_retention_by_age_counts_and_announces_only_unacknowledged_drops(state, caplog):
     with Outbox(state, "elm", RetentionConfig(max_age="1h")) as outbox:
         for index in range(4):
@@ -201,6 +214,15 @@ def test_a_damaged_row_is_given_up_once_and_the_rest_stay(state, caplog):
             assert outbox.counts() == Counts(stored=2, backlog=2, unacknowledged=2, dropped=1)
     assert [kept.seq for kept in read_reports(state)] == [1, 3]
     assert "report 2 is damaged" in caplog.text
+
+
+def test_a_damaged_time_does_not_make_retention_drop_the_backlog(state):
+    fill(state, 3)
+    execute(state, "UPDATE reports SET end_s = 1e300 WHERE seq = 3")
+    with Outbox(state, "elm") as outbox:
+        outbox.add(report(3))
+        assert outbox.counts().stored == 4
+        assert max(outbox.spans(0))[1] == MARCH_S + 3600
 
 
 def test_a_file_of_a_newer_version_is_refused_untouched(state):

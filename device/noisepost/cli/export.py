@@ -8,11 +8,10 @@ from typing import TextIO
 
 import click
 
-from noisepost.cli.output import print_table
+from noisepost.cli.report_table import print_lines
 from noisepost.cli.terminal_options import config_option
 from noisepost.errors import InputError
 from noisepost.reports import Report, encode
-from noisepost.reports.model import Estimate
 from noisepost.reports.spreadsheet import Sheet, columns
 from noisepost.terminal.archive import read_reports
 from noisepost.terminal.config import Config
@@ -60,9 +59,7 @@ def command(config: Config, from_: str | None, to: str | None, as_json: bool, cs
         with csv_path.open("w", encoding="utf-8-sig", newline="") as file:
             _write_csv(reports, file)
     else:
-        header = (f"start ({config.zone})", "measured", "LAeq", "L10", "L90", "flags")
-        print_table((_cells(report, config) for report in reports()), header)
-        click.echo("* The interval is not reliable; --json says why.")
+        print_lines(reports(), config.zone)
 
 
 def _write_csv(reports: Callable[[], Iterator[Report]], file: TextIO) -> None:
@@ -75,15 +72,3 @@ def _write_csv(reports: Callable[[], Iterator[Report]], file: TextIO) -> None:
     sheet = Sheet(file, columns(percentiles, bands))
     for report in reports():
         sheet.write(report)
-
-
-def _cells(report: Report, config: Config) -> list[str]:
-    start = report.start.astimezone(config.zone).strftime("%Y-%m-%d %H:%M:%S")
-    estimates = (report.LAeq, report.percentiles.get("L10"), report.percentiles.get("L90"))
-    return [start, f"{report.measured_s:g} s", *map(_level, estimates), " ".join(report.flags)]
-
-
-def _level(estimate: Estimate | None) -> str:
-    if estimate is None:
-        return ""
-    return str(estimate) if estimate.reliable or estimate.value is None else f"{estimate}*"

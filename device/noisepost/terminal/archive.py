@@ -31,6 +31,9 @@ CREATE TABLE reports (
   id INTEGER PRIMARY KEY, stream TEXT, seq INTEGER, start_s REAL, end_s REAL, json BLOB, UNIQUE (stream, seq)
 );
 """
+_MALFORMED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_TOOBIG)
+# The times have no checksum, and a damaged one must not make retention drop everything.
+_SPAN_S = "iif(end_s - start_s BETWEEN 0 AND 2 * 86400, end_s - start_s, 0)"
 
 
 class Damaged(sqlite3.DatabaseError):
@@ -39,12 +42,8 @@ class Damaged(sqlite3.DatabaseError):
 
 def is_damage(error: Exception) -> bool:
     """Whether the file is at fault, and not the disk, a lock or a permission."""
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return isinstance(error, Damaged) or code in (
-        sqlite3.SQLITE_CORRUPT,
-        sqlite3.SQLITE_NOTADB,
-        sqlite3.SQLITE_ERROR,
-    )
+    code = getattr(error, "sqlite_errorcode", 0)
+    return isinstance(error, Damaged) or code & 0xFF in _MALFORMED or code == sqlite3.SQLITE_IOERR_READ
 
 
 def unpack(blob: Any) -> bytes | None:
@@ -105,7 +104,7 @@ class Archive:
         self.db.close()
 
     def check(self) -> None:
-        (finding,) = self.db.execute("PRAGMA quick_check(1)").fetchone()
+        (finding,) = self.db.execute("PRAGMA integrity_check(1)").fetchone()
         if finding != "ok":
             raise Damaged("its pages do not fit together")
         self.books()
@@ -130,12 +129,13 @@ class Archive:
         return found
 
     def spans(self, after_s: float) -> list[tuple[float, float]]:
-        return self.db.execute("SELECT start_s, end_s FROM reports WHERE end_s > ?", (after_s,)).fetchall()
+        query = f"SELECT start_s + 0, end_s + 0 FROM reports WHERE end_s > ? AND {_SPAN_S} > 0"
+        return self.db.execute(query, (after_s,)).fetchall()
 
     def span_s(self) -> float:
         """The time that the reports cover."""
         if self._span_s is None:
-            self._span_s = float(self.db.execute("SELECT total(end_s - start_s) FROM reports").fetchone()[0])
+            self._span_s = float(self.db.execute(f"SELECT total({_SPAN_S}) FROM reports").fetchone()[0])
         return self._span_s
 
     def surplus(self, max_age_s: float, max_bytes: float) -> list[tuple[str, int]]:
@@ -143,7 +143,7 @@ class Archive:
         (pages,) = self.db.execute("PRAGMA page_count").fetchone()
         (free,) = self.db.execute("PRAGMA freelist_count").fetchone()
         over_s, over_bytes = self.span_s() - max_age_s, (pages - free) * PAGE_BYTES - max_bytes
-        query = """SELECT stream, seq, end_s - start_s, length(json) FROM reports
+        query = f"""SELECT stream, seq, {_SPAN_S}, length(json) FROM reports
             WHERE id < (SELECT max(id) FROM reports) ORDER BY id"""
         keys = []
         with closing(self.db.execute(query)) as rows:
@@ -169,7 +169,7 @@ class Archive:
             self.db.executemany("REPLACE INTO reports VALUES (NULL, ?, ?, ?, ?, ?)", rows)
             for key in drop:
                 where = "FROM reports WHERE stream = ? AND seq = ?"
-                span_s -= self.db.execute(f"SELECT total(end_s - start_s) {where}", key).fetchone()[0]
+                span_s -= self.db.execute(f"SELECT total({_SPAN_S}) {where}", key).fetchone()[0]
                 self.db.execute(f"DELETE {where}", key)
             if clear_pieces:
                 self.db.execute("DELETE FROM pieces")
@@ -182,7 +182,7 @@ class Archive:
         with suppress(sqlite3.OperationalError):
             if len(drop) > 16:
                 self.db.executescript("PRAGMA incremental_vacuum")
-            if rows and time.monotonic() > self._folded_at + 1:
+            if rows and time.monotonic() > self._folded_at + 0.5:
                 # SQLite passes over a damaged log in silence, so reports do not stay there for long.
                 self._folded_at = time.monotonic()
                 self.db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()

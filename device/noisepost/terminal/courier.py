@@ -67,11 +67,8 @@ class Courier:
                 return
             payload = self._outbox.payload(key)
             if payload is None:
-                if size(between(self._outbox.books.of(key[0]).held, key[1], key[1])):
-                    self._pause(now)  # The disk may yet give it.
-                    return
-                self._again.pop(key, None)
-                continue
+                self._do_without(key, name, now)
+                return
             parcel = Parcel(name, payload, retain=name == self._report, key=key)
             if self._strikes[key] >= STRIKES:
                 parcel.refuse_as_too_large()
@@ -108,10 +105,7 @@ class Courier:
             self._flying.clear()
             self._pause(now)
         elif key in self._flying:
-            self._flying[key] = True
-            while self._flying and self._flying[first := next(iter(self._flying))]:
-                del self._flying[first]
-                self._outbox.mark_sent(first)
+            self._done_with(key)
 
     def broke_over(self, parcel: Parcel) -> None:
         """A broker that had been answering hung up, and this was next.
@@ -158,6 +152,22 @@ class Courier:
     def awaits_server(self, now: float) -> bool:
         """A server has answered lately, and still lacks something."""
         return now < self._heard_at + QUIET_S and any(map(self._lacking, self._outbox.books.ledgers))
+
+    def _done_with(self, key: Key) -> None:
+        self._flying[key] = True
+        while self._flying and self._flying[first := next(iter(self._flying))]:
+            del self._flying[first]
+            self._outbox.mark_sent(first)
+
+    def _do_without(self, key: Key, name: str, now: float) -> None:
+        """The outbox has given a report up, or its disk fails. For the disk, `report` waits a minute."""
+        if name == self._backfill:
+            self._again.pop(key, None)
+        elif between(self._outbox.books.of(key[0]).held, key[1], key[1]):
+            if self._pause_s < MAX_PAUSE_S:
+                self._pause(now)
+            else:
+                self._done_with(key)
 
     def _note_size(self, key: Key, parcel: Parcel, now: float) -> None:
         length = len(parcel.payload)

@@ -101,6 +101,16 @@ class Books(Struct, frozen=True):
     ledgers: dict[str, Ledger] = {}
     dropped: int = 0
     last_end_s: float | None = None
+    terminal: str | None = None
+    parked: dict[str, dict[str, Ledger]] = {}
+    """The streams made under other names. They may be of another site, so they wait for their own name."""
+
+    def named(self, terminal: str) -> "Books":
+        if self.terminal is None or self.terminal == terminal:
+            return replace(self, terminal=terminal)
+        parked = {**self.parked, self.terminal: self.ledgers}
+        ledgers = parked.pop(terminal, {})
+        return replace(self, terminal=terminal, stream=new_stream(), ledgers=ledgers, parked=parked)
 
     def of(self, stream: str) -> Ledger:
         return self.ledgers.get(stream) or Ledger()
@@ -114,6 +124,10 @@ class Books(Struct, frozen=True):
 
     def without_reports(self, stream: str, gone: Ranges) -> "Books":
         """Those that no server has acknowledged count as dropped."""
+        for name, ledgers in self.parked.items():
+            if stream in ledgers:
+                other = Books(ledgers=ledgers, dropped=self.dropped).without_reports(stream, gone)
+                return replace(self, parked={**self.parked, name: other.ledgers}, dropped=other.dropped)
         books = self.amended(stream, held=without(self.of(stream).held, gone))
         lost = size(self.of(stream).unacknowledged) - size(books.of(stream).unacknowledged)
         return replace(books, dropped=self.dropped + lost)

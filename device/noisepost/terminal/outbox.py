@@ -276,7 +276,12 @@ class Outbox:
     def _attach(self, archive: Archive) -> None:
         """The file says what it holds. What happened while it was out of reach is added to that."""
         self._detach()
-        books = self._saved = archive.books()
+        self._saved = archive.books()
+        books = self._saved.named(self.terminal)
+        if self._saved.terminal in books.parked and (left := self._saved.counts().unacknowledged):
+            name = self._saved.terminal
+            text = f"{left} unacknowledged reports were made as {name!r}, and are sent only under that name"
+            self._notices.post("name", f"{text}; `noisepost export` has them")
         for stream, known in self._books.ledgers.items():
             if stream == self._spare:
                 held = merged([*books.of(stream).held, *((seq, seq) for _, seq in self._waiting)])

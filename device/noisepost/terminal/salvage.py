@@ -12,11 +12,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from noisepost.terminal.archive import PAGE_BYTES, SCHEMA, Archive, Row, unpack_report
-from noisepost.terminal.ledger import Books, Ranges, merged, new_stream, without
+from noisepost.terminal.ledger import Books, Ranges, merged, new_stream, size, without
 
 log = logging.getLogger(__name__)
 
 _SUFFIXES = ("-wal", "-shm", "-journal", "")
+_BLOCK_BYTES = 4096
+_LITTLE_BYTES = 200_000
 _UNREADABLE = (sqlite3.Error, UnicodeDecodeError, MemoryError)
 
 
@@ -45,7 +47,7 @@ def create(path: Path) -> None:
         with closing(Archive(fresh, sqlite3.connect(fresh), writable=True)) as archive:
             archive.db.executescript("PRAGMA synchronous = OFF;" + SCHEMA)
             damaged = _damaged(path, _last_number(path))
-            if damaged.exists():
+            if damaged.exists() and _has_room_to_salvage(damaged):
                 _salvage(damaged, archive)
             else:
                 archive.commit(Books())
@@ -73,37 +75,48 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def _has_room_to_salvage(damaged: Path) -> bool:
+    """Where there is room for a new file only, new reports matter more. With none at all, both wait."""
+    if not _LITTLE_BYTES < shutil.disk_usage(damaged).free < 2 * damaged.stat().st_size + _LITTLE_BYTES:
+        return True
+    log.warning("there is too little disk space to salvage %s", damaged)
+    return False
+
+
 def _salvage(damaged: Path, fresh: Archive) -> None:
-    books, pieces = Books(), []
-    found: dict[str, Ranges] = {}
+    books, pieces, last_end_s = Books(), [], None
+    found: dict[tuple[str, str], Ranges] = {}
     with closing(_mended_copy(damaged, fresh.path)) as old:
         with suppress(*_UNREADABLE):
             books = old.books()
         with suppress(*_UNREADABLE):
             pieces = old.pieces()
-        last_end_s = None
         for report in filter(None, map(unpack_report, _blobs(old.db))):
             row = Row.of(report)
             fresh.commit(None, [row])
-            found[row.stream] = merged([*found.get(row.stream, []), (row.seq, row.seq)])
-            last_end_s = row.end_s
-    for stream in [*books.ledgers, *found]:
-        held = found.get(stream, [])
-        books = books.without_reports(stream, without(books.of(stream).held, held))
-        books = books.amended(
-            stream, held=held, newest=max(books.of(stream).newest, held[-1][1] if held else 0)
-        )
-    books = replace(books, stream=new_stream(), last_end_s=books.last_end_s or last_end_s)
+            source = (str(report.terminal), row.stream)
+            found[source], last_end_s = merged([*found.get(source, []), (row.seq, row.seq)]), row.end_s
+    books = replace(_holding(books, found), stream=new_stream(), last_end_s=books.last_end_s or last_end_s)
     fresh.commit(books, pieces=pieces)
-    log.warning("salvaged %d reports from %s; stream %s begins", books.counts().stored, damaged, books.stream)
+    log.warning("salvaged %d reports from %s; a new stream begins", sum(map(size, found.values())), damaged)
+
+
+def _holding(books: Books, found: dict[tuple[str, str], Ranges]) -> Books:
+    """The books for just the reports that were found, by terminal and stream. The rest count as dropped."""
+    held = {stream: ranges for (_, stream), ranges in found.items()}
+    for stream, ledger in books.ledgers.items():
+        books = books.without_reports(stream, without(ledger.held, held.get(stream, [])))
+    for (terminal, stream), ranges in found.items():
+        books = books.named(terminal)
+        books = books.amended(stream, held=ranges, newest=max(books.of(stream).newest, ranges[-1][1]))
+    return books
 
 
 def _mended_copy(damaged: Path, fresh: Path) -> Archive:
     """A copy with a sound first page. That page only lists the tables, so a fresh file's will do."""
     copy = fresh.with_name("copy")
-    shutil.copyfile(damaged, copy)
-    with suppress(FileNotFoundError):
-        shutil.copyfile(f"{damaged}-wal", f"{copy}-wal")
+    for suffix in ("", "-wal"):
+        _copy_what_is_readable(Path(f"{damaged}{suffix}"), Path(f"{copy}{suffix}"))
     page = bytearray(fresh.read_bytes()[:PAGE_BYTES])
     page[28:32] = bytes(4)  # With no length in the header, SQLite goes by the file's.
     with copy.open("r+b") as file:
@@ -112,6 +125,16 @@ def _mended_copy(damaged: Path, fresh: Path) -> Archive:
     with suppress(*_UNREADABLE):
         db.execute("PRAGMA writable_schema = ON")  # Read on where the file is shorter than its log says.
     return Archive(copy, db, writable=False)
+
+
+def _copy_what_is_readable(source: Path, target: Path) -> None:
+    """Blocks that the card cannot read become zeros."""
+    with suppress(FileNotFoundError), source.open("rb", buffering=0) as file, target.open("wb") as copy:
+        for offset in range(0, source.stat().st_size, _BLOCK_BYTES):
+            block = bytes(_BLOCK_BYTES)
+            with suppress(OSError):
+                block = os.pread(file.fileno(), _BLOCK_BYTES, offset)
+            copy.write(block)
 
 
 def _blobs(db: sqlite3.Connection) -> Iterator[Any]:
