@@ -61,7 +61,7 @@ DECOYS = [
             "leq_dba",
             "LAFeq",
             "LpAeq",
-            "LAT",
+            "LAT dB",
             "L A,eq",
         ),
         *(

@@ -48,6 +48,10 @@ def test_code_pages_of_other_scripts(read, header, encoding):
         ("sep=;\ntime;LAeq;", ISO + ";{level};"),
         ("time,LAeq", ISO + ",{level},,"),
         ("LAeq,time", "{level}," + ISO),
+        ("'time','LAeq'", f"'{ISO}','{{level}}'"),
+        ("| time | LAeq |\n|---|---|", f"| {ISO} | {{level}} |"),
+        ("site,installed,time,LAeq,lat,lon", "Elm,2020-01-01 10:00:00," + ISO + ",{level},52.1,13.2"),
+        (",C,A\ntime,Leq,Leq", ISO + ",70,{level}"),
         ("time,LAeq", ISO + ",{level} dB(A)"),
         ("time,LAeq", ISO + ",+{level:.3E}"),
         ("time,LAeq", ISO + ",\xa0{level}\xa0"),
@@ -150,6 +154,19 @@ def test_files_that_were_joined_with_their_titles_are_read_through(read):
     assert read(content).is_the_standard_log()
 
 
+def test_a_last_row_that_a_power_cut_tore_is_left_out(read):
+    reading = read(table("time,LAeq,LAFmax", ISO + ",{level},80") + "2026-03-17 12:00:20,5")
+    assert reading.is_the_standard_log()
+    assert "cut short" in reading.warned
+
+
+@pytest.mark.parametrize("stamp", ["########", "2026-02-30 10:00:00", "2026-03-17 25:00:00", ""])
+def test_a_row_without_a_usable_time_is_named(read, stamp):
+    reading = read(table() + f"{stamp},50.0\n")
+    assert reading.is_the_standard_log()
+    assert "line 42" in reading.warned
+
+
 def test_a_second_table_is_left_out_with_a_warning(read):
     second = table("time,LCeq,LAeq", ISO + ",70,{level}", moments(45)[40:], LEVELS[:5])
     reading = read(table() + second)
@@ -177,6 +194,11 @@ def test_numbers_are_read_as_python_reads_them(numbers):
         (table(row=ISO + ",{comma}"), "also the decimal mark"),
         (table("time,LAeq,zone", ISO + ",{comma},red"), "also the decimal mark"),
         (table("time;LAeq", "{i};" + ISO + ";{level}"), "--column|do not match"),
+        (table("time,LAeq,", ISO + ",{comma}"), "decimal commas"),
+        (table("time,LAeq,LAFmax", ISO + ",{comma}"), "decimal commas"),
+        (table('"time,LAeq"', f'"{ISO},{{level}}"'), "one quoted cell"),
+        (table("Date Time Mark LAeq", ISO + " {level}").replace("Mark", "Mark Note"), "between spaces"),
+        ('[{"time": 0, "LAeq": 50}]', "is JSON"),
         ("", "is empty"),
         ("time,LAeq\n", "no rows"),
         ("Type,Value\nTime,8/19/2014 1:31:53 AM\nLAeq,44.7 dB\nLCeq,52.7 dB\n", "a summary"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Body:
         self._table, self._clock, self._columns = table, clock, columns
         self._header = _spelt(table.header)
         self._heading = set(table.heading.casefold().split("\n"))
-        self._in_table = True
+        self._in_table, self._is_last_block = True, False
         self._day = 0
         self._empty = self._paused = 0
         self.date_marks: set[bytes] = set()
@@ -72,26 +73,28 @@ class Body:
         self._untimed = _Loss("with an unreadable time", "write times as in 2026-03-01 08:00:00")
         self._garbled = _Loss("whose level is not a number", "export the log again, or give --column")
         self._stray = _Loss("with a level but no time", "give every row its time")
+        self._cut = _Loss("cut short at the end of the file")
         self._foreign = _Loss("of another table; to read it, save it as a file of its own")
 
     def read(self, blocks: Iterable[bytes], notes: Notes) -> Rows:
         """`day` and `clock_s` as written, and maybe `offset_min` and `length_s`."""
         parts, line = [], self._table.first_row + 1
-        for lines in filter(None, blocks):
+        for lines, following in pairwise(chain(filter(None, blocks), [b""])):
             block = Block(lines, self._table.separator, line)
-            parts.append(self._rows(block, line - self._table.first_row - 1))
+            self._is_last_block = not following
+            parts.append(self._rows(block))
             line += len(block)
         rows = joined(parts)
         kept = len(rows["level_db"])
-        for loss in (self._misfit, self._untimed, self._garbled, self._stray, self._foreign):
+        for loss in (self._misfit, self._untimed, self._garbled, self._stray, self._cut, self._foreign):
             loss.tell(kept + self._empty + self._paused, notes)
         for count, what in ((self._empty, "without a level"), (self._paused, "marked as paused")):
             if count:
                 notes.say(f"{counted(count)} {what}: not measured")
         return rows
 
-    def _rows(self, block: Block, lines_before: int) -> Rows:
-        stamps = self._stamps(block, lines_before)
+    def _rows(self, block: Block) -> Rows:
+        stamps = self._stamps(block)
         figures = {name: read_numbers(block.column(i)).values for name, i in self._columns.figures.items()}
         level = self._columns.level
         levels = _summed(figures) if level is None else read_numbers(block.column(level))
@@ -107,11 +110,11 @@ class Body:
         keep(rows, self._usable(block, np.isfinite(stamps.clock_s), levels))
         return rows
 
-    def _stamps(self, block: Block, lines_before: int) -> Stamps:
+    def _stamps(self, block: Block) -> Stamps:
         stamps = self._clock.read(block)
         self.date_marks |= stamps.marks
         if self._clock.keeps == "nothing":
-            stamps.clock_s = np.arange(len(block), dtype=np.float64) + lines_before
+            stamps.clock_s = np.arange(len(block), dtype=np.float64) + block.first_line
         elif self._clock.keeps == "dates":
             if len(self._clock.columns) > 1 and not stamps.day.all():
                 self._repeat_dates(block, stamps)
@@ -138,6 +141,9 @@ class Body:
             self._untimed.add(block, untimed & garbled & ~labelled)
             self._stray.add(block, untimed & ~garbled & ~labelled)
         own &= timed
+        if self._is_last_block and own[-1] and valued[-1] and self._is_cut_short(block, own & valued):
+            own[-1] = False
+            self._cut.add(block, np.arange(len(block)) == len(block) - 1)
         misfit = own & (valued | levels.unreadable) & self._misfits(block)
         self._misfit.add(block, misfit)
         self._garbled.add(block, own & levels.unreadable & ~misfit)
@@ -175,6 +181,13 @@ class Body:
             return False
         times = [self._table.header[i].casefold() for i in self._clock.columns]
         return is_header(cells) or any(name in spelt for name in times)
+
+    def _is_cut_short(self, block: Block, rows: Mask) -> bool:
+        """The file ends, as after a power cut, within the time or the level of its last row."""
+        *others, last = block.widths[rows][-50:].tolist()
+        if self._table.names[last:] and len(others) > 2 and last < min(others):
+            return last - 1 in (self._columns.level, *self._clock.columns)
+        return False
 
     def _misfits(self, block: Block) -> Mask:
         """Rows whose cells have slipped: by an unquoted decimal comma, or by a blank between spaces."""

@@ -84,7 +84,8 @@ def split(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    return [cell[1:-1] if cell[:1] == cell[-1:] == "'" else cell for cell in cells] if "'" in line else cells
 
 
 def shape_of(cell: str) -> bytes:

@@ -26,7 +26,7 @@ _TIME = re.compile(
 _EPOCH = re.compile(r"epoch|unix|posix|\butc\b")
 _START = re.compile(r"start|begin|\bfrom\b|\bvon\b|d[ée]but|inicio|inizio")
 _END = re.compile(r"\bend(?:e|ing|time|date)?\b|stop|\bto\b|until|\bbis\b|\bfine?\b")
-_LENGTH = re.compile(r"duration|elapsed|measurement time|run ?time|dauer|dur[ée]e|durata|duraci")
+_LENGTH = re.compile(r"duration|elapsed|measurement time|measured s|run ?time|dauer|dur[ée]e|durata|duraci")
 _ELAPSED = re.compile(r"elapsed|^(?:seconds|secs?|s|ms)$")
 _PM = re.compile(b"^p")
 _TIMER = re.compile(r"timer|l\w*(?:max|min|peak)|calib")
@@ -75,7 +75,7 @@ def choose_clock(table: Table) -> Clock:
         clock,
         stamps="end" if _END.search(said) else "start" if _START.search(said) or end else None,
         utc=bool(re.search(r"\b(?:utc|gmt)\b(?! \d)", said)),
-        lengths_s=_until(end) if end else _lasting(table, lengths[0]) if lengths else None,
+        lengths_s=(_lasting(table, lengths[0]) if lengths else None) or (_until(end) if end else None),
         others=(*stamped, *lengths),
     )
 
@@ -95,6 +95,7 @@ def _written(table: Table, columns: list[int], kinds: dict[int, str]) -> Clock |
     moments = [i for i in moments if i not in clocks]
     dates = [i for i in columns if kinds[i] == DATE] + [i for i in moments if _is_midnight(table, i)]
     if timed := [i for i in moments if i not in dates]:
+        timed.sort(key=lambda i: len(set(table.cells(i))) == 1)  # One that never changes is the last choice.
         return Clock("dates", (timed[0],), _text(table, timed[0]))
     if not dates and clocks:
         if day := next((found for i in kinds if kinds[i] == NUMBER and (found := _counted(table, i))), None):

@@ -82,6 +82,7 @@ def choose_columns(
         return Columns(None, "the third-octaves", "LAeq", bands, marks, labels)
     quantity = _quantity(table, level) or Quantity("level")
     _check(table, level, quantity, notes)
+    _check_decimal_comma(table, level, notes)
     if level not in of_row:
         notes.warn(f"{quoted(table.label(level))} runs on from the start; a row's own level ends in {suffix}")
     rivals = [i for i, q in quantities.items() if q == quantity]
@@ -164,6 +165,21 @@ def _check(table: Table, level: int, quantity: Quantity, notes: Notes) -> None:
         notes.warn(f"{label} is {quantity.weighting.upper()}-weighted; the results call it LAeq all the same")
     elif quantity.kind == "level" and quantity.speed:
         notes.warn(f"{label} holds samples of the level, not Leq; what happened between them is missed")
+
+
+def _check_decimal_comma(table: Table, level: int, notes: Notes) -> None:
+    """Between commas, 43,9 is two cells: whole levels, and beside them a digit or two."""
+    if table.separator != "," or level + 1 == len(table.names):
+        return
+    wholes, digits = (set(filter(None, table.cells(column))) for column in (level, level + 1))
+    if len(digits) < 3 or not all(cell.isdigit() for cell in wholes | digits):
+        return
+    doubt = "its decimal commas seem to split the levels; export the log with semicolons or tabs"
+    is_one_digit = max(map(len, digits)) == 1
+    if not table.names[level + 1] or (is_one_digit and quantity_of(table.names[level + 1])):
+        raise InputError(doubt)
+    if is_one_digit:
+        notes.warn(doubt)
 
 
 def _figures(quantities: dict[int, Quantity]) -> dict[str, int]:

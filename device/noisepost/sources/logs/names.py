@@ -61,7 +61,7 @@ def quantity_of(name: str) -> Quantity | None:
     text = _DURATION.sub(" ", _REFERENCE.sub(" ", text))
     unit = _UNIT.search(text)
     text, band_hz = _take_frequency(_UNIT.sub(" ", text))
-    symbol = _SYMBOL.search(text)
+    symbol = _SYMBOL.search(text if unit else re.sub(r"\blat\b", "gps", text))  # LAT, or the latitude?
     rest = f"{text[: symbol.start()]} {text[symbol.end() :]}" if symbol else text
     said = _WEIGHTED.search(rest)
     weighting = ((unit and unit[1]) or (said and said[1]) or profile).replace("f", "z")
@@ -83,7 +83,9 @@ def quantity_of(name: str) -> Quantity | None:
 
 
 def weighting_above(group: str) -> str:
-    """The weighting in a heading such as Svantek's `P1 (A, Lin)`."""
+    """The weighting in a heading such as `dB(A)`, or Svantek's `P1 (A, Lin)`."""
+    if alone := re.fullmatch(r"(?:db ?)?([acz])(?: weight\w*)?", words(group)):
+        return alone[1]
     return next((found for found in _PROFILE.findall(group.casefold()) if found), "")
 
 

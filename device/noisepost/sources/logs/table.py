@@ -189,6 +189,12 @@ def _why_not(lines: list[str], column: str | None) -> str:
     by_separator = [[split(line, separator) for line in filled] for separator in _SEPARATORS[:4]]
     if any(map(_is_summary, by_separator)):
         return _SUMMARY
+    if 2 * sum(len(split(line, ",")) == 1 and line[0] == line[-1] == '"' for line in filled) > len(filled):
+        return (
+            "has each line in one quoted cell, as a spreadsheet of another locale saves it; give the original"
+        )
+    if len(filled) > 3 and any(len(row := split(line, SPACE)) > 2 and is_header(row) for line in filled[:-2]):
+        return "has columns between spaces that do not match their header; export it with tabs or semicolons"
     if any(is_header(row, column) and len(row) > 1 for rows in by_separator for row in rows[-2:]):
         return "has a header but no rows; export the log again"
     return (

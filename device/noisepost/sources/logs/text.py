@@ -23,6 +23,8 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "is an old or a password-protected Excel file; save it as .xlsx or CSV",
     b"\x1f\x8b": "is compressed; unpack it first",
     b"%PDF": "is a PDF; export the log as CSV, text or .xlsx",
+    **dict.fromkeys((b"<?xml", b"<html", b"<!DOCTYPE"), "is XML or HTML; save it as CSV or .xlsx"),
+    **dict.fromkeys((b"[{", b'{"'), "is JSON; export the log as CSV, text or .xlsx"),
 }
 _CONTROL = bytes([*range(1, 8), *range(14, 26), *range(28, 32)])
 _QUOTED_CELL = re.compile(rb'(?<![^,;\t|\n])"(?:[^"]|""){0,1000}+"(?![^,;\t|\n])')
