@@ -12,6 +12,7 @@ from noisepost.errors import InputError
 from noisepost_server.api import feeds, indicators, metrics, openapi, routes
 from noisepost_server.api.access import Access, Guard
 from noisepost_server.api.context import Parts, Served
+from noisepost_server.dashboard import routes as pages
 from noisepost_server.store.database import cause_of
 from noisepost_server.store.schema import facts
 
@@ -22,7 +23,7 @@ def create_app(parts: Parts, access: Access) -> FastAPI:
     """FastAPI's own /docs page is off: it loads its scripts from the internet."""
     app = FastAPI(title="noisepost", version="1", docs_url=None, redoc_url=None)
     app.state.parts = parts
-    for module in (routes, indicators, feeds, metrics):
+    for module in (routes, indicators, feeds, metrics, pages):
         app.include_router(module.router)
     app.add_api_route("/healthz", health, responses={503: {"description": "Reports are not being stored"}})
     app.add_exception_handler(InputError, _bad_input)

@@ -1,0 +1,1 @@
+"""The dashboard: pages that are rendered here, with charts that uPlot draws in the browser."""

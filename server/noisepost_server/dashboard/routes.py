@@ -1,0 +1,177 @@
+"""The pages. With `part`, a page gives only the part that its script refreshes."""
+
+import functools
+import time
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any, ParamSpec
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from sqlalchemy.exc import SQLAlchemyError
+
+from noisepost.errors import InputError
+from noisepost.times import utc
+from noisepost_server.api.context import Parts, Served
+from noisepost_server.api.models import Alert, Terminal
+from noisepost_server.config import Site
+from noisepost_server.dashboard import course, dates, monthly, profile, window
+from noisepost_server.dashboard.assets import assets
+from noisepost_server.dashboard.condition import condition_of
+from noisepost_server.dashboard.happenings import happenings
+from noisepost_server.dashboard.rendering import render
+from noisepost_server.dashboard.roster import roster
+from noisepost_server.fleet import fleet
+from noisepost_server.indicators.days import data_span_ms
+from noisepost_server.indicators.spans import DAY, local
+from noisepost_server.ingest.intake import is_terminal
+from noisepost_server.store import ledger, queries
+
+router = APIRouter(include_in_schema=False)
+Name = Annotated[str, Query(alias="id")]
+P = ParamSpec("P")
+_DAYS_LISTED = 7
+_ALERTS_LISTED = 6
+
+
+def _page(route: Callable[P, Response]) -> Callable[P, Response]:
+    """What goes wrong is told as a page, not as JSON."""
+
+    @functools.wraps(route)
+    def told(*args: P.args, **kwargs: P.kwargs) -> Response:
+        try:
+            return route(*args, **kwargs)
+        except HTTPException as error:
+            return render("error", error.status_code, title="Not found", message=error.detail)
+        except InputError as error:
+            return render("error", 422, title="This cannot be shown", message=str(error))
+        except SQLAlchemyError:
+            message = "the database does not answer; try again in a moment"
+            return render("error", 503, title="Not available", message=message)
+
+    return told
+
+
+@router.get("/assets/{name}")
+async def asset(name: str) -> Response:
+    if (found := assets().get(name)) is None:
+        raise HTTPException(404)
+    headers = {"Cache-Control": "private, max-age=31536000, immutable"}
+    return Response(found.content, media_type=found.media_type, headers=headers)
+
+
+@router.get("/")
+@_page
+def fleet_page(parts: Served, q: str = "", show: str = "all", page: str = "1", part: str = "") -> Response:
+    found = roster(parts, q, int(page) if page.isdecimal() and len(page) < 9 else 1)
+    return render(
+        "fleet_list" if part else "fleet",
+        roster=found,
+        search=q,
+        show=show if show in found.groups else "all",
+        storing=parts.worker.problem is None,
+        sites=parts.sites,
+    )
+
+
+@router.get("/terminal")
+@_page
+def terminal_page(
+    parts: Served,
+    name: Name = "",
+    start: Annotated[str, Query(alias="from")] = "",
+    end: Annotated[str, Query(alias="to")] = "",
+    last: str = "",
+    part: str = "",
+) -> Response:
+    site, terminal = _known(parts, name)
+    now = {"site": site, "terminal": terminal, "condition": condition_of(terminal)}
+    now["storing"] = parts.worker.problem is None
+    if part == "now":
+        return render("terminal_now", **now)
+    context: dict[str, Any] = {"window": None}
+    if data_s := _data_s(parts, terminal):
+        shown = window.chosen(start, end, last, site.zone, data_s)
+        preset = "" if start or end else last or "24h"
+        context = {"window": shown, "preset": preset, "presets": window.PRESETS, "data_s": data_s}
+        context |= _record(parts, site, shown) | _long_term(parts, site, shown, data_s)
+    return render("terminal_record" if part else "terminal", **now, **context)
+
+
+@router.get("/report")
+@_page
+def report_page(parts: Served, name: Name = "", month: str = "") -> Response:
+    site, terminal = _known(parts, name)
+    now_s = time.time()
+    if month:
+        first = monthly.parse_month(month)
+    else:
+        from_s, to_s = _data_s(parts, terminal) or (now_s, now_s)
+        first = max(monthly.last_over(site, to_s), local(site, round(from_s * 1000)).date()).replace(day=1)
+    found = monthly.month_of(parts.database, site, first, now_s)
+    return render(
+        "report",
+        site=site,
+        terminal=terminal,
+        first=first,
+        neighbours=(first - DAY, dates.month_end(first) + DAY),
+        month=found,
+        profile=profile.of_total(found.total) if found else None,
+        events=happenings(parts.database, site, found.window) if found else None,
+        gauge=monthly.gauge,
+        budget=monthly.budget_of(found.total) if found else (),
+        now=utc(now_s),
+    )
+
+
+def _known(parts: Parts, name: str) -> tuple[Site, Terminal]:
+    found = fleet(parts.database, parts.sites, ledger.named(name), time.time()) if is_terminal(name) else []
+    if not found:
+        raise HTTPException(404, f"there is no terminal {name!r}; choose one from the list")
+    return parts.sites[name], found[0]
+
+
+def _data_s(parts: Parts, terminal: Terminal) -> tuple[float, float] | None:
+    """Up to the report that was made last, so that one with a wild date does not take the page with it."""
+    if (span_ms := data_span_ms(parts.database, terminal.id)) is None:
+        return None
+    latest = terminal.latest
+    if latest is None or latest.end.timestamp() <= span_ms[0] / 1000:
+        return span_ms[0] / 1000, span_ms[1] / 1000
+    return span_ms[0] / 1000, latest.end.timestamp()
+
+
+def _record(parts: Parts, site: Site, shown: window.Window) -> dict[str, Any]:
+    found = course.course(parts.database, site, shown)
+    if found.by == "day":
+        chart = course.chart(found.steps, shown, ("Lden", "Lnight"), course.flat_limits(site, shown))
+    else:
+        limited = shown.length_s <= 16 * window.DAY_S and not found.uncalibrated
+        limits = course.period_limits(site, shown) if limited else []
+        chart = course.chart(found.steps, shown, ("LAeq", "L10", "L90"), limits)
+    if found.uncalibrated:
+        chart["unit"] = "dB(A) re full scale"
+    if found.by == "report":
+        sound = profile.of_readings(found.readings, site)
+    else:
+        sound = profile.of_total(dates.over_dates(parts.database, site, "total", *shown.dates)[0])
+    rows = queries.alert_rows(parts.database, site.terminal, None, None, _ALERTS_LISTED)
+    return {
+        "course": found,
+        "chart": chart,
+        "profile": sound,
+        "events": happenings(parts.database, site, shown),
+        "alerts": [Alert.of(row, site.name) for row in rows],
+    }
+
+
+def _long_term(parts: Parts, site: Site, shown: window.Window, data_s: tuple[float, float]) -> dict[str, Any]:
+    """The twelve months up to the window's, as far as there is data."""
+    oldest, newest = (local(site, round(time_s * 1000)).date() for time_s in (data_s[0], data_s[1] - 0.001))
+    last = min(dates.month_end(max(shown.dates[1], oldest)), newest)
+    year_ago = dates.month_end(date(last.year - 1, last.month, 1)) + DAY
+    days = dates.days_of(parts.database, site, max(oldest, year_ago), last, data_s[1])
+    return {
+        "months": dates.by_month(days),
+        "days": [day for day in days if day.date <= shown.dates[1]][-_DAYS_LISTED:],
+        "shades_db": dates.SHADES_DB,
+    }

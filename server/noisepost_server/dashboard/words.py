@@ -1,0 +1,105 @@
+"""Figures, flags and times as the pages spell them."""
+
+import math
+from datetime import datetime, tzinfo
+from typing import Protocol
+
+from noisepost.statistics.periods import Periods
+
+NOTHING = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
+FIGURES = {"Lday": "Day", "Levening": "Evening", "Lnight": "Night", "Lden": "Day-evening-night"}
+SIGNS = {"complies": "✓", "undecided": "?", "exceeds": "▲"}
+_FLAGS = {
+    "band_limited": "the audible band is not covered",
+    "calibrating": "calibration",
+    "check_failed": "failed system check",
+    "clock_step": "the clock jumped",
+    "clock_unsynced": "the clock is not set",
+    "gap": "has a gap",
+    "implausible": "implausible levels",
+    "no_signal": "no signal",
+    "non_stationary": "conditions changed",
+    "overlap": "measured twice",
+    "partial": "part of an interval",
+    "stuck": "stuck microphone",
+    "too_long": "reports longer than an hour",
+    "uncalibrated": "not calibrated",
+    "under_range": "near the noise floor",
+}
+
+
+class Bounded(Protocol):
+    """Anything with an interval."""
+
+    @property
+    def low(self) -> float | None: ...
+    @property
+    def high(self) -> float | None: ...
+
+
+def level(level_db: float | None) -> str:
+    """One decimal."""
+    return NOTHING if level_db is None else f"{level_db:.1f}".replace("-", MINUS)
+
+
+def margins(bounds: Bounded | None, value_db: float | None) -> str:
+    """Kirpluk's notation without the value, with `?` for a bound that does not exist."""
+    if value_db is None:
+        return ""
+    if bounds is None or (bounds.low is None and bounds.high is None):
+        return "(no interval)"
+    up = "?" if bounds.high is None else f"{bounds.high - value_db:.1f}"
+    down = "?" if bounds.low is None else f"{value_db - bounds.low:.1f}"
+    return f"(+{up}; {MINUS}{down})"
+
+
+def between(bounds: Bounded | None) -> str:
+    """An interval by its ends."""
+    low, high = (bounds.low, bounds.high) if bounds else (None, None)
+    if low is None:
+        return "none" if high is None else f"up to {level(high)}"
+    return f"{level(low)} or more" if high is None else f"{level(low)} to {level(high)}"
+
+
+def flag(word: str) -> str:
+    """A flag of a later release is shown as it is."""
+    return _FLAGS.get(word, word.replace("_", " "))
+
+
+def share(part: float) -> str:
+    """Rounded down, so that too little never reads as enough."""
+    return f"{math.floor(part * 100 + 1e-9)}\N{NO-BREAK SPACE}%"
+
+
+def moment(time: datetime, zone: tzinfo, seconds: bool = False) -> str:
+    """On the site's clock."""
+    try:
+        local = time.astimezone(zone)
+    except OverflowError:  # A terminal may say anything.
+        return NOTHING
+    return f"{local.day} {local:%b %Y, %H:%M}" + (f":{local:%S}" if seconds else "")
+
+
+def stretch(start: datetime, end: datetime, zone: tzinfo) -> str:
+    """From and to on the site's clock, with no more than tells them apart."""
+    first, last = start.astimezone(zone), end.astimezone(zone)
+    clock = "%H:%M:%S" if first.second or last.second else "%H:%M"
+    if first.utcoffset() != last.utcoffset():
+        clock += " %Z"
+    last_day = "" if first.date() == last.date() else f"{last:%a} {last.day} {last:%b}, "
+    return f"{first:%a} {first.day} {first:%b %Y}, {first:{clock}} to {last_day}{last:{clock}}"
+
+
+def hours(periods: Periods, name: str) -> str:
+    """When a figure's period begins and ends."""
+    starts = (periods.day_h, periods.evening_h, periods.night_h, periods.day_h)
+    if name == "Lden":
+        return "24 hours"
+    place = list(FIGURES).index(name)
+    return NOTHING.join("{:02}:{:02}".format(*divmod(round(h * 60), 60)) for h in starts[place : place + 2])
+
+
+def figures(periods: Periods) -> list[str]:
+    """The names of the figures that a site has."""
+    return [name for name in FIGURES if name != "Levening" or periods.evening_h < periods.night_h]
