@@ -159,9 +159,8 @@ def compare(bands, short, long, targets):
         rows, ("With 31 bands" if bands else "Broadband", "ns a sample", "Times scipy's speed", "Target")
     )
     quick = start_wall_s < 0.5
-    print(
-        f"Start-up: {start_wall_s:.2f} s, {start_cpu_s:.2f} s of processor time (0.5 s: {'met' if quick else 'MISSED'})\n"
-    )
+    verdict = "met" if quick else "MISSED"
+    print(f"Start-up: {start_wall_s:.2f} s, {start_cpu_s:.2f} s of processor time (0.5 s: {verdict})\n")
     return quick and all(met.values())
 
 

@@ -68,9 +68,8 @@ size_t npk_run_filters(npk_meter *meter, double *x, size_t count) {
     return grouped;
 }
 
-static void write_figures(const npk_meter *meter, const readings *r, npk_frame *frame) {
+static void write_figures(const npk_meter *meter, const readings *r, double count, npk_frame *frame) {
     const npk_weightings *w = &meter->design.weightings;
-    double count = (double)meter->filled;
     frame->a_exposure = w->a_gain * r->a / count;
     frame->c_exposure = w->c_gain * meter->sums.c / count;
     frame->z_exposure = w->z_gain * meter->sums.z / count;
@@ -93,9 +92,10 @@ static void measure_stretch(npk_meter *meter, stretch sound, npk_frame *frame, d
         sounding = 0;
     }
     readings r = detect_frame(meter, sound.count, grouped, sounding, frame);
-    npk_settle_slow(meter, r.a / (double)meter->filled);
-    write_figures(meter, &r, frame);
-    npk_read_bank(meter, (double)sound.count / (double)meter->filled, bands);
+    double count = (double)(meter->filled - sound.spoilt);
+    npk_settle_slow(meter, r.a / count);
+    write_figures(meter, &r, count, frame);
+    npk_read_bank(meter, (double)sound.count / count, bands);
     meter->before = sound.silent ? SILENCE : SOUND;
 }
 
@@ -112,6 +112,11 @@ void npk_measure(npk_meter *meter, bool whole, npk_frame *frame, double *bands) 
     }
     if (is_overloaded(meter->x, meter->filled, meter->range)) frame->flags |= NPK_OVERLOAD;
     stretch sound = npk_take_up(meter, meter->range.low == meter->range.high, whole);
+    if (!sound.count) {
+        frame->flags |= NPK_IMPLAUSIBLE;
+        meter->before = NOTHING_YET;
+        return;
+    }
     if (sound.silent) frame->flags |= NPK_NO_SIGNAL;
     measure_stretch(meter, sound, frame, bands);
     npk_hand_on(meter);

@@ -86,10 +86,11 @@ typedef struct {
     void (*halve)(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y);
 } loops;
 
-/* The samples to measure for a frame. Around digital silence they are not quite the frame's own. */
+/* The samples to measure for a frame. At a start they are not quite the frame's own. */
 typedef struct {
     double *x;
-    size_t count;
+    size_t count;  /* 0 if the frame cannot be measured */
+    size_t spoilt; /* samples left out that were not silent: the others stand for them */
     bool silent;
 } stretch;
 
@@ -142,6 +143,10 @@ void npk_read_bank(npk_meter *meter, double share, double *bands);
 /* predict.c */
 double npk_invent_past(npk_meter *meter, const double *x, size_t count);
 
+/* waking.c */
+size_t npk_find_step(const double *x, size_t count, size_t ringing, size_t lasting);
+bool npk_is_draining(const double *x, size_t count);
+
 /* start.c */
 stretch npk_take_up(npk_meter *meter, bool constant, bool whole);
 void npk_hand_on(npk_meter *meter);
@@ -163,5 +168,22 @@ static inline size_t run_length(const double *x, size_t count, ptrdiff_t directi
 }
 
 static inline size_t fewer(size_t a, size_t b) { return a < b ? a : b; }
+
+static inline double mean(const double *x, size_t count) {
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) sum += x[i];
+    return sum / (double)count;
+}
+
+/* The mean of part `k`, when x is cut into `parts`. */
+static inline double mean_of_part(const double *x, size_t count, size_t k, size_t parts) {
+    return mean(x + k * count / parts, (k + 1) * count / parts - k * count / parts);
+}
+
+static inline double spread(const double *x, size_t count, double about) {
+    double sum = 0;
+    for (size_t i = 0; i < count; i++) sum += (x[i] - about) * (x[i] - about);
+    return sum;
+}
 
 #endif

@@ -35,7 +35,7 @@ enum {
 /* The bits of noisepost.flags.Flag that the kernel sets. */
 enum {
     NPK_OVERLOAD = 1,     /* a sample reached full scale, or the top code of a converter of 8 bits or more */
-    NPK_IMPLAUSIBLE = 16, /* a value was not finite, or absurdly large: the frame holds no figures */
+    NPK_IMPLAUSIBLE = 16, /* no figures: a value was not finite or absurdly large, or the converter is waking up */
     NPK_NO_SIGNAL = 32    /* all the samples were equal */
 };
 

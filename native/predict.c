@@ -115,9 +115,22 @@ static void predict_in_two_bands(npk_meter *meter, double *x, size_t count, size
     add_spline(knot - past_spans, past_spans, step, 1, meter->past + second % step);
 }
 
+/* How much of x tells of its past: if a bang breaks into quiet and dies away, only what comes before it. */
+static size_t before_any_bang(const double *x, size_t count, size_t rise) {
+    double loudest = 0, quiet = 0;
+    for (size_t i = 0; i < count; i++) loudest = larger(loudest, fabs(x[i] - x[0]));
+    size_t onset = 0, quarter = count / 4;
+    while (fabs(x[onset] - x[0]) < loudest / 4) onset++;
+    if (onset < 2 * rise) return count;
+    for (size_t i = 0; i < onset - rise; i++) quiet = larger(quiet, fabs(x[i] - x[0]));
+    bool dies = spread(x + count - quarter, quarter, x[0]) < spread(x, count, x[0]) / 16;
+    return quiet < loudest / 50 && dies ? onset - rise : count;
+}
+
 /* Fills meter->past with a second that fades in from a constant, which it returns, and runs on into x. */
 double npk_invent_past(npk_meter *meter, const double *x, size_t count) {
     size_t second = (size_t)meter->design.rate_hz, fade = second / 2, step = second / KNOT_RATE_HZ;
+    count = before_any_bang(x, count, step + 1);
     double *past = meter->past, *sound = meter->squares, offset = direct_current(x, count);
     for (size_t i = 0; i < count; i++) sound[i] = x[i] - offset;
     if (step >= 2 && count >= 16 * step) predict_in_two_bands(meter, sound, count, step);

@@ -5,13 +5,9 @@
  */
 #include "internal.h"
 
+/* A converter's offset is looked for so long after the first sample, and has so long to drain away. */
+static const double STEP_WITHIN_S = 0.5, DRAINED_S = 3;
 enum { RISE_FRAMES = 7 }; /* after six whole ones, Fast is within 0.011 dB of a steady level */
-
-static double mean(const double *x, size_t count) {
-    double sum = 0;
-    for (size_t i = 0; i < count; i++) sum += x[i];
-    return sum / (double)count;
-}
 
 /* Puts the filters where a constant input leaves them. */
 static void rest_filters(npk_meter *meter, double constant) {
@@ -39,12 +35,6 @@ static void start_filters(npk_meter *meter, const double *x, size_t count) {
     }
 }
 
-static double spread(const double *x, size_t count, double about) {
-    double sum = 0;
-    for (size_t i = 0; i < count; i++) sum += (x[i] - about) * (x[i] - about);
-    return sum;
-}
-
 /* Whether a sound begins with a jump that is larger than any within it. */
 static bool jumps(const double *x, size_t count, double silence) {
     double steepest = 0;
@@ -59,18 +49,28 @@ static bool is_cut(const double *x, size_t count, double silence) {
     return jumps(x, count, silence) && spread(x + half, half, silence) > 0.5 * spread(x, half, silence);
 }
 
+static stretch from(stretch frame, size_t first) { return (stretch){.x = frame.x + first, .count = frame.count - first}; }
+
+static bool is_constant(stretch s) { return run_length(s.x, s.count, 1, s.x[0]) == s.count; }
+
+/* Ends the frame after `count` samples. The rest are too few to judge, and join the next frame. */
+static stretch put_off(npk_meter *meter, stretch frame, size_t count) {
+    meter->put_off = frame.count - count;
+    frame.count = count;
+    frame.silent = is_constant(frame);
+    return frame;
+}
+
 static stretch after_silence(npk_meter *meter, stretch frame, bool whole) {
     double silence = meter->last_sample;
     size_t lead = run_length(frame.x, frame.count, 1, silence);
-    stretch sound = {frame.x + lead, frame.count - lead, false};
-    if (whole && sound.count < meter->filled / 4 && jumps(sound.x, sound.count, silence)) {
-        meter->put_off = sound.count; /* too few to tell a cut from a bang: they join the next frame */
-        return (stretch){frame.x, lead, true};
-    }
+    stretch sound = from(frame, lead);
+    if (whole && sound.count < meter->filled / 4 && jumps(sound.x, sound.count, silence))
+        return put_off(meter, frame, lead);
     meter->rising_frames = RISE_FRAMES;
     if (!is_cut(sound.x, sound.count, silence)) return frame;
     start_filters(meter, sound.x, sound.count);
-    sound.silent = run_length(sound.x, sound.count, 1, sound.x[0]) == sound.count;
+    sound.silent = is_constant(sound);
     return sound;
 }
 
@@ -82,17 +82,49 @@ static stretch out_of_nothing(npk_meter *meter, stretch frame, bool whole) {
         meter->before = SILENCE;
         return frame.silent ? frame : after_silence(meter, frame, whole);
     }
-    if (is_cut(frame.x + lead, frame.count - lead, 0)) frame = (stretch){frame.x + lead, frame.count - lead, false};
+    if (is_cut(frame.x + lead, frame.count - lead, 0)) frame = from(frame, lead);
     start_filters(meter, frame.x, frame.count);
     return frame;
 }
 
+/* The first sample after a step and its ringing, or 0. The step may lie between this frame and the last. */
+static size_t find_step(npk_meter *meter, stretch frame, size_t ringing, size_t lasting) {
+    size_t earlier = meter->before == SOUND || meter->before == SILENCE;
+    frame.x[-1] = meter->last_sample;
+    size_t step = npk_find_step(frame.x - earlier, frame.count + earlier, ringing, lasting);
+    return step ? step - earlier + ringing : 0;
+}
+
+static stretch after_step(npk_meter *meter, stretch frame, size_t first) {
+    stretch sound = from(frame, first);
+    if (npk_is_draining(sound.x, sound.count)) return (stretch){0};
+    sound.spoilt = fewer(first - run_length(frame.x, first, 1, frame.x[0]), meter->filled - 1);
+    sound.silent = is_constant(sound);
+    if (meter->before == SILENCE) meter->rising_frames = RISE_FRAMES;
+    start_filters(meter, sound.x, sound.count);
+    return sound;
+}
+
 /* Readies the filters for the frame in meter->x, whose samples may be `constant`, and says what to measure. */
 stretch npk_take_up(npk_meter *meter, bool constant, bool whole) {
+    size_t second = (size_t)meter->design.rate_hz, ringing = second / 500 + 1, lasting = second / 32;
+    double time_s = (double)meter->start / (double)second;
+    stretch frame = {.x = meter->x - meter->put_off, .count = meter->filled + meter->put_off};
     /* A few equal samples at the very end of a sound are chance. */
-    bool chance = meter->before == SOUND && meter->filled < GROUP + (size_t)meter->design.rate_hz / 128;
-    stretch frame = {meter->x - meter->put_off, meter->filled + meter->put_off, constant && !chance && !meter->put_off};
+    frame.silent = constant && !meter->put_off && (meter->before != SOUND || frame.count >= GROUP + second / 128);
+    bool waking = (time_s < STEP_WITHIN_S || meter->put_off) && time_s < DRAINED_S && frame.count > 2 * lasting;
     meter->put_off = 0;
+
+    size_t settled = waking ? find_step(meter, frame, ringing, lasting) : 0;
+    if (settled && settled + lasting <= frame.count) return after_step(meter, frame, settled);
+    if (settled > 2 * ringing && whole && frame.count - (settled - 2 * ringing) <= meter->filled) {
+        frame = put_off(meter, frame, settled - 2 * ringing);
+        whole = false;
+    }
+    if (meter->before == NOTHING_YET && time_s < DRAINED_S && npk_is_draining(frame.x, frame.count)) {
+        meter->put_off = 0;
+        return (stretch){0};
+    }
     if (meter->before == NOTHING_YET || meter->before == LOST) return out_of_nothing(meter, frame, whole);
     return meter->before == SILENCE && !frame.silent ? after_silence(meter, frame, whole) : frame;
 }
@@ -119,10 +151,7 @@ static double background(const double *values, size_t count) {
 void npk_start_detectors(npk_meter *meter, const double *squares, size_t count, size_t samples_each) {
     double quarter[4] = {0};
     size_t parts = fewer(count, 4);
-    for (size_t k = 0; k < parts; k++) {
-        size_t from = k * count / parts, to = (k + 1) * count / parts;
-        quarter[k] = mean(squares + from, to - from) / (double)samples_each;
-    }
+    for (size_t k = 0; k < parts; k++) quarter[k] = mean_of_part(squares, count, k, parts) / (double)samples_each;
     double level = background(quarter, parts);
     bool steady = true;
     for (size_t k = 0; k < parts; k++) steady &= fabs(quarter[k] - level) <= 0.03 * level;

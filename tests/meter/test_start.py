@@ -119,3 +119,51 @@ def test_a_tone_burst_out_of_digital_silence_rises_as_fast_and_slow_do():
     got = figures(measure(np.pad(tone(4000, 0.2), 24000)))
     expected_db = 94 + analytic_db("A", 4000) + 10 * np.log10(1 - np.exp(-0.2 / np.array([0.125, 1.0])))
     assert [got.laf_max, got.las_max] == approx(expected_db, abs=0.02)
+
+
+def waking(at, rate_hz, drain_s=np.inf, ringing=False):
+    """Eight seconds of a converter's offset, which arrives at sample `at`."""
+    after = np.arange(8 * rate_hz) - at
+    offset = np.where(after >= 0, 0.3 * np.exp(-after.clip(0) / rate_hz / drain_s), 0)
+    if not ringing:
+        return offset
+    taps = np.sinc(0.9 * np.arange(-32, 33)) * np.hanning(65)
+    return np.convolve(np.pad(offset, 32, "edge"), taps / taps.sum(), "valid")
+
+
+@pytest.mark.parametrize("at", [1, 5, 100, 3000, 4450, 5900, 5999, 6000, 6001, 9000, 20000, 23990])
+@pytest.mark.parametrize(("level_db", "ringing"), [(43, False), (43, True), (94, False)])
+def test_an_offset_that_arrives_as_the_converter_wakes_enters_no_figure(at, level_db, ringing):
+    frames = measure(
+        tone(1000, 8, level_db=level_db, phase=1) + waking(at, 48000, ringing=ringing), bands=True
+    )
+    got = figures(frames)
+    levels = [got.laeq, got.lceq, got.lzeq, got.laf_min, got.laf_max, got.las_max, got.lc_peak - 3.01]
+    assert levels == approx([level_db] * 7, abs=0.05)
+    assert got.bands[:8].max() < level_db - 60
+    assert not frames.flags.any()
+
+
+@pytest.mark.parametrize("at", [0, 100, 5900, 9000])
+@pytest.mark.parametrize("drain_s", [0.03, 0.1, 0.3])
+@pytest.mark.parametrize("muted", [False, True])
+def test_frames_in_which_an_offset_drains_away_are_left_out(at, drain_s, muted):
+    samples = tone(1000, 8, level_db=43, phase=1) + waking(at, 48000, drain_s)
+    samples[: at * muted] = 0
+    frames = measure(samples)
+    got = figures(frames)
+    assert [got.laeq, got.lceq, got.laf_min, got.laf_max, got.las_max] == approx([43] * 5, abs=0.1)
+    assert got.lc_peak == approx(46, abs=1.5)  # The offset itself would peak at 110 dB.
+    assert (frames.flags & Flag.IMPLAUSIBLE).any() and not frames.flags[24:].any()
+
+
+@pytest.mark.parametrize("at", [100, 3000, 5900, 9000])
+@pytest.mark.parametrize("kind", ["blast", "crack", "click"])
+def test_a_bang_while_the_converter_might_be_waking_still_counts(at, kind):
+    time_s = np.arange(9600) / 48000
+    shape = {"blast": 1 - time_s / 0.02, "crack": noise(0.2, rms=0.5), "click": time_s == 0}[kind]
+    samples = noise(4, rms=1e-4)
+    samples[96000 + at :][:9600] += 0.5 * shape * np.exp(-time_s / 0.02)
+    got, settled = figures(measure(samples[96000:])), figures(measure(samples)[16:])
+    assert [got.laeq, got.lc_peak] == approx([settled.laeq, settled.lc_peak], abs=0.05)
+    assert got.laf_max == approx(settled.laf_max, abs=0.1)

@@ -78,7 +78,8 @@ static void formats_strides_and_cuts_change_no_bit(npk_path path) {
 static void a_tone_reads_its_level_before_and_after_a_nan(npk_path path) {
     size_t count = (size_t)design.rate_hz / 2;
     double *x = malloc(count * sizeof *x);
-    for (size_t i = 0; i < count; i++) x[i] = 0.3 + 0.1 * sqrt(2) * cos(6.283185307179586 * 200 * (double)i / design.rate_hz);
+    for (size_t i = 0; i < count; i++)
+        x[i] = 0.3 + 0.1 * sqrt(2) * cos(6.283185307179586 * 200 * (double)i / design.rate_hz);
     x[count * 5 / 8] = NAN;
     result out = measure(path, x, NPK_FLOAT64, 1, count, 500);
     for (size_t i = 0; i < 4; i++) {
@@ -104,6 +105,30 @@ static void short_inputs_and_late_onsets_stay_in_bounds(npk_path path) {
         CHECK(fabs(duration_s * design.rate_hz - (double)count) < 1e-6);
         free(x);
     }
+}
+
+/* Silence, steps, drifts, noise and NaNs in random order, with flushes at random, reach every way to start. */
+static void any_patchwork_gives_finite_figures(npk_path path) {
+    size_t size = npk_meter_size(&design), frame = (size_t)design.rate_hz / 8;
+    void *memory = malloc(size);
+    npk_meter *meter = npk_meter_init(memory, size, &design, path);
+    double *x = malloc(frame * sizeof *x), bands[2][NPK_BANDS];
+    for (int patch = 0; patch < 16; patch++) {
+        uint32_t kind = next_random();
+        size_t count = 1 + next_random() % (kind & 3 ? frame : frame / 16);
+        double level = kind & 4 ? next_random() / 65536.0 : 0, noise = kind & 8 ? 1e-3 / 65536 : 0;
+        for (size_t i = 0; i < count; i++) x[i] = (level *= kind & 48 ? 1 : 0.999) + noise * next_random();
+        if (next_random() % 20 == 0) x[0] = NAN;
+        npk_frame frames[2];
+        ptrdiff_t written = npk_meter_feed(meter, x, NPK_FLOAT64, count, 1, frames, bands[0], 1);
+        CHECK(written >= 0);
+        if (next_random() % 8 == 0) written += npk_meter_flush(meter, frames + written, bands[written]);
+        for (ptrdiff_t i = 0; i < written; i++) {
+            double sum = frames[i].a_exposure + frames[i].z_exposure + frames[i].ai_exposure + bands[i][0];
+            CHECK(frames[i].flags & NPK_IMPLAUSIBLE ? isnan(sum) : sum >= 0 && sum < 1e5);
+        }
+    }
+    free(x), free(memory);
 }
 
 static int is_refused(npk_design bad) {
@@ -152,6 +177,7 @@ int main(int argc, char **argv) {
             formats_strides_and_cuts_change_no_bit(path);
             a_tone_reads_its_level_before_and_after_a_nan(path);
             short_inputs_and_late_onsets_stay_in_bounds(path);
+            for (int k = 0; k < 1 + 30000 / design.rate_hz; k++) any_patchwork_gives_finite_figures(path);
         }
     }
     levels_fill_frames_and_classes();
