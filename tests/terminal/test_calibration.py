@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from noisepost.errors import InputError
+from noisepost.meter import Meter
+from noisepost.meter.tone import calibrator_hz
 from noisepost.terminal.calibration import Calibrations
 from noisepost.terminal.control import Question, ask
 from tests.support import disk
+from tests.support.signals import tone
 from tests.support.terminal import AUDIO, DC_OUTPUT, RATE_HZ, World, hiss, sine
 
 EVENTS = '[events]\nthreshold_db = 65\nmin_duration = "0s"\n'
@@ -163,6 +166,24 @@ def test_a_tone_from_the_very_start_is_measured_as_a_test_signal(tmp_path):
     world = World(tmp_path, AUDIO)
     (report,) = world.run(world.sound(sine(15, 94)))
     assert report.LAeq.value == pytest.approx(94, abs=0.01)
+
+
+def test_a_service_that_is_stopped_with_the_calibrator_just_fitted_does_not_save_its_tone(tmp_path):
+    def script():
+        yield from world.levels(40)
+        yield from world.levels(3, 94.0)
+        world.stopping = True
+        yield from world.levels(1, 94.0)
+
+    world = World(tmp_path)
+    world.run(script())
+    assert world.run(world.levels(16))[0].LAFmax == 55
+
+
+@pytest.mark.parametrize(("rate_hz", "frequency_hz"), [(860, 250), (3300, 1000), (8000, 250), (44100, 1000)])
+def test_the_tone_is_known_at_any_rate_that_can_carry_it(rate_hz, frequency_hz):
+    frames = Meter(rate_hz, 120.0).feed(tone(3, 0.1, frequency_hz, rate_hz))
+    assert set(calibrator_hz(frames[4:])) == {frequency_hz}
 
 
 def test_a_forgotten_calibrator_is_a_problem(tmp_path):

@@ -1,5 +1,6 @@
 """Whatever the clocks do, reports are rightly dated or flagged, and never overlap."""
 
+import random
 import time
 
 import numpy as np
@@ -29,7 +30,7 @@ def misdated(reports):
     """The reports of `true_time` that hold another minute's sound, and no flag to say so."""
     dated = zip(reports, spans_s(reports), strict=True)
     wrong = (
-        report for report, (start_s, _) in dated if abs(report.LAeq.value - 40 - start_s / 60 % 40) > 0.05
+        report for report, (start_s, _) in dated if abs(report.LAeq.value - 40 - start_s // 60 % 40) > 0.05
     )
     return [report for report in wrong if not CLOCK_FLAGS & set(report.flags)]
 
@@ -176,6 +177,30 @@ def test_the_kernel_or_the_user_vouches_for_a_clock_that_is_set(tmp_path, kernel
     world = World(tmp_path, DC_OUTPUT + table)
     world.kernel_synced, world.error_s = kernel, error_s
     assert doubts(world.run(world.levels(60))) == [flags]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_steps_outages_and_power_cuts_give_no_overlap_and_no_unflagged_wrong_date(world, seed):
+    def set_clock():
+        world.error_s = chance.choice(
+            [0, 0, 0, 2.3, -2.3, -40, 70, -200, 300, -2e5, 10 * YEAR_S, 100 - EIGHT]
+        )
+        world.kernel_synced = not world.error_s
+
+    def script():
+        for _ in range(3):
+            seconds = chance.randint(1, 70)
+            yield from world.away(seconds) if chance.random() < 0.2 else true_time(world, seconds)
+            set_clock()
+        raise PowerCut
+
+    chance = random.Random(seed)
+    for _ in range(4):
+        world.configure(interval=chance.choice(["10s", "20s", "1m"]))
+        world.run(script())
+        world.tick(chance.choice([0, 3, 500]))
+    measured = [report for report in world.reports if report.measured_s]
+    assert measured and not overlaps(world.reports) and not misdated(measured)
 
 
 def test_samples_that_went_missing_unnoticed_do_not_delay_later_reports(world):

@@ -52,7 +52,7 @@ def _animate(snapshots: Iterable[Snapshot], config: Config) -> None:
     from rich.live import Live
     from rich.text import Text
 
-    with Live(auto_refresh=False) as display:
+    with Live(auto_refresh=False, redirect_stdout=False) as display:
         for snapshot in snapshots:
             lines = [
                 _figures(snapshot, config),

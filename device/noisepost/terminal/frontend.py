@@ -30,7 +30,7 @@ class Frontend:
         self._flags = 0
         self.full_scale_db: float | None = None
         self.bandwidth_hz: float | None = None
-        self.calibration: str | None = None
+        self.calibration = calibrations.current.id if calibrations.current else None
         """The id of the calibration that the present meter has."""
 
     def frames(self, block: Block) -> Iterator[Frames]:

@@ -88,6 +88,12 @@ class Listener:
             self._gap = self._gap if self.now_s < self._gap_s + _GAP_NOTICE_S else None
         return self.screen.release(self.now_s)
 
+    def pause(self) -> Iterator[Frames]:
+        """The terminal is stopping, perhaps for a calibration: all frames that are held."""
+        if self.screen.suspect:
+            self.screen.mask(self.now_s, hindsight=True)
+        return self.screen.release()
+
     def finish(self) -> Iterator[Frames]:
         """The source has ended: all frames that are left."""
         for frames in self.frontend.flush():

@@ -49,7 +49,7 @@ class Terminal:
                 with self._lock:
                     self._step(block)
                     if stopped():
-                        self._record(self._listener.screen.release())
+                        self._record(self._listener.pause())
                         self._recorder.pause()
                         return False
         with self._lock:
