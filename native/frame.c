@@ -17,10 +17,10 @@ static double decibels(double exposure) { return exposure > 1e-90 ? 10 * log10(e
 /* meter->squares holds a sum for each GROUP of the first `grouped` samples, then a square for each other one. */
 static void detect_between(npk_meter *meter, size_t from, size_t to, size_t grouped, readings *r) {
     size_t middle = to < grouped ? to : from > grouped ? from : grouped;
-    meter->loops->detect(&meter->detectors, &meter->by_group, meter->squares + from / GROUP, (middle - from) / GROUP, r);
+    const double *groups = meter->squares + from / GROUP, *singles = meter->squares + grouped / GROUP;
+    meter->loops->detect(&meter->detectors, &meter->by_group, groups, (middle - from) / GROUP, r);
     if (to > middle)
-        meter->loops->detect(&meter->detectors, &meter->by_sample, meter->squares + grouped / GROUP + (middle - grouped),
-               to - middle, r);
+        meter->loops->detect(&meter->detectors, &meter->by_sample, singles + (middle - grouped), to - middle, r);
 }
 
 /* Runs the detectors tick by tick. Only the first `sounding` samples count in LAFmin and the classes. */
@@ -32,8 +32,10 @@ static readings detect_frame(npk_meter *meter, size_t count, size_t grouped, siz
         size_t to = tick == NPK_TICKS ? count : tick * count / NPK_TICKS / grain * grain;
         double fast_min = r.fast_min;
         detect_between(meter, from, to, grouped, &r);
-        if (sounding && to <= sounding) frame->classes[tick - 1] = npk_class_of(decibels(gain * meter->detectors.fast));
-        else r.fast_min = fast_min;
+        if (sounding && to <= sounding)
+            frame->classes[tick - 1] = npk_class_of(decibels(gain * meter->detectors.fast));
+        else
+            r.fast_min = fast_min;
         from = to;
     }
     return r;

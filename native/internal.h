@@ -13,14 +13,14 @@
 #define INLINE static inline __attribute__((always_inline))
 
 enum {
-    STATES = 8,     /* of the weightings: Z, two of C's high-pass, three of its shape, two of A's high-pass */
-    GROUP = 8,      /* the vector paths step the time weightings once in this many samples */
-    SEGMENT = 128,  /* the most samples that one lane takes at a time */
-    SPANS = 5,      /* segment lengths: GROUP, 2 GROUP, ... SEGMENT */
-    BLOCK = 1024,   /* samples that go through the bank at a time */
-    ZEROS = 2 * NPK_BAND_SECTIONS,
-    ORDER = 32,     /* of the predictor that invents the past at a start */
-    KNOT_RATE_HZ = 2000 /* low frequencies are predicted at one to one and a half times this rate */
+    STATES = 8,    /* of the weightings: Z, two of C's high-pass, three of its shape, two of A's high-pass */
+    GROUP = 8,     /* the vector paths step the time weightings once in this many samples */
+    SEGMENT = 128, /* the most samples that one lane takes at a time */
+    SPANS = 5,     /* segment lengths: GROUP, 2 GROUP, ... SEGMENT */
+    BLOCK = 1024,  /* samples that go through the bank at a time */
+    ZEROS = 8,     /* of a band's filter */
+    ORDER = 32,    /* of the predictor that invents the past at a start */
+    KNOT_RATE_HZ = 2000 /* it takes low frequencies at one to one and a half times this rate */
 };
 
 typedef struct {
@@ -40,7 +40,7 @@ typedef struct {
     struct stage_state {
         double recent[ZEROS]; /* its last samples */
         double w1[NPK_BAND_SECTIONS][NPK_STAGE_BANDS], w2[NPK_BAND_SECTIONS][NPK_STAGE_BANDS];
-        double delay[NPK_ALLPASSES + 1][2]; /* the last input of each allpass, then the last output */
+        double allpass_in[NPK_ALLPASSES][2], allpass_out[NPK_ALLPASSES][2];
         bool odd_sample;                     /* waits to be halved */
         double mean_square[NPK_STAGE_BANDS]; /* of the last frame in which the stage had a sample */
     } stage[NPK_STAGES];
@@ -79,7 +79,8 @@ typedef struct {
     size_t (*weigh_groups)(npk_meter *meter, const double *x, size_t count, double *squares);
     void (*detect)(detectors *state, const pace *pace, const double *squares, size_t count, readings *out);
     void (*apply_zeros)(const double *x, size_t count, double *y);
-    /* Adds the squares of each band to `sum`. A section hears the one before it a sample late, so that none waits. */
+    /* Adds the squares of each band to `sum`. Here and in `halve`, a section hears the one before it
+     * a sample late, so that all can run at once. */
     void (*filter_bands)(const npk_stage *stage, struct stage_state *state, const double *x, size_t count,
                          double *sum);
     /* Turns `pairs` pairs of samples into one each. `y` may be `x` or `x + 1`. */
@@ -113,13 +114,14 @@ struct npk_meter {
     int slow_frames;    /* left until the first second is known, from which Slow gets its past */
     double first_second[NPK_FRAMES_PER_S];
 
-    int64_t start;         /* the index of x[0] in the stream */
-    size_t filled;         /* samples in x */
-    extremes range;        /* of those */
-    double *x, *squares;   /* a frame each, and as much again for what is put off */
-    double *past;          /* a second */
-    double knots[2 * KNOT_RATE_HZ]; /* for a second and a frame */
-    double block[ZEROS + BLOCK], zeroed[BLOCK]; /* in the bank */
+    int64_t start;       /* the index of x[0] in the stream */
+    size_t filled;       /* samples in x */
+    extremes range;      /* of those */
+    double *x, *squares; /* a frame each, and as much again for what is put off */
+    double *past;        /* a second */
+
+    double knots[2 * KNOT_RATE_HZ];             /* the predictor's workspace: a second and a frame */
+    double block[ZEROS + BLOCK], zeroed[BLOCK]; /* the bank's */
 };
 
 /* reference.c */
@@ -180,10 +182,13 @@ static inline double mean_of_part(const double *x, size_t count, size_t k, size_
     return mean(x + k * count / parts, (k + 1) * count / parts - k * count / parts);
 }
 
+/* The sum of squared distances from `about`. */
 static inline double spread(const double *x, size_t count, double about) {
     double sum = 0;
     for (size_t i = 0; i < count; i++) sum += (x[i] - about) * (x[i] - about);
     return sum;
 }
+
+_Static_assert(ZEROS == 2 * NPK_BAND_SECTIONS, "apply_zeros is written out for four sections");
 
 #endif

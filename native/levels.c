@@ -50,7 +50,8 @@ static void hold_level(npk_levels *meter, double level_db, double until_s) {
     open->level_db = level_db;
     open->laf_max_db = fmax(open->laf_max_db, level_db);
     open->laf_min_db = fmin(open->laf_min_db, level_db);
-    for (; ((double)meter->ticks + 0.5) * TICK_S < until_s; meter->ticks++) open->classes[meter->ticks % NPK_TICKS] = class;
+    for (; ((double)meter->ticks + 0.5) * TICK_S < until_s; meter->ticks++)
+        open->classes[meter->ticks % NPK_TICKS] = class;
     meter->at_s = until_s;
 }
 

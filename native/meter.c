@@ -38,7 +38,8 @@ static bool is_valid(const npk_design *design) {
 
 size_t npk_meter_size(const npk_design *design) {
     if (!is_valid(design)) return 0;
-    return ALIGNMENT + aligned(sizeof(npk_meter)) + 4 * frame_bytes(design) + (size_t)design->rate_hz * sizeof(double);
+    size_t second_bytes = (size_t)design->rate_hz * sizeof(double);
+    return ALIGNMENT + aligned(sizeof(npk_meter)) + 4 * frame_bytes(design) + second_bytes;
 }
 
 npk_meter *npk_meter_init(void *memory, size_t size, const npk_design *design, npk_path path) {

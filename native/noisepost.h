@@ -1,8 +1,9 @@
 /* The noisepost kernel: a sound level meter's digital path, from samples to 125 ms frames.
  *
- *     npk_meter *meter = npk_meter_init(malloc(size), size, &design, NPK_FASTEST);  // size = npk_meter_size(&design)
+ *     size_t size = npk_meter_size(&design);
+ *     npk_meter *meter = npk_meter_init(malloc(size), size, &design, NPK_FASTEST);
  *     while (there is sound)
- *         written = npk_meter_feed(meter, samples, NPK_INT16, count, 1, frames, bands, npk_meter_room(meter, count));
+ *         written = npk_meter_feed(meter, samples, NPK_INT16, count, 1, frames, bands, room);
  *     written = npk_meter_flush(meter, frames, bands);
  *
  * The kernel allocates nothing and has no global state. One thread at a time may use a meter.
@@ -36,7 +37,7 @@ enum {
 enum {
     NPK_OVERLOAD = 1,     /* a sample reached full scale, or the top code of a converter of 8 bits or more */
     NPK_IMPLAUSIBLE = 16, /* no figures: a value was not finite or absurdly large, or the converter is waking up */
-    NPK_NO_SIGNAL = 32    /* all the samples were equal */
+    NPK_NO_SIGNAL = 32    /* the samples were all equal */
 };
 
 /* Integers span their type's range (24 bits are left-justified in 32). Floats have full scale at 1.0. */
@@ -96,7 +97,7 @@ typedef struct {
     double ai_exposure; /* of the A-weighted Impulse level */
     double level_db;    /* LAF at the frame's end */
     double laf_max_db, laf_min_db, las_max_db, lc_peak_db;
-    int16_t classes[NPK_TICKS]; /* round(10 LAF) */
+    int16_t classes[NPK_TICKS]; /* round(10 LAF); none, and no laf_min_db, while LAF rises from silence */
     uint32_t flags, reserved;
 } npk_frame;
 

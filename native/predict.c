@@ -137,7 +137,8 @@ double npk_invent_past(npk_meter *meter, const double *x, size_t count) {
     else predict(sound, count, past, second);
 
     double centre = direct_current(past, second);
-    for (size_t i = 0; i < fade; i++) past[i] = centre + (past[i] - centre) * (1 - cos(PI * (double)i / (double)fade)) / 2;
+    for (size_t i = 0; i < fade; i++)
+        past[i] = centre + (past[i] - centre) * (1 - cos(PI * (double)i / (double)fade)) / 2;
     for (size_t i = 0; i < second; i++) past[i] += offset;
     return offset + centre;
 }

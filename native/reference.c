@@ -104,17 +104,15 @@ static void filter_bands(const npk_stage *stage, struct stage_state *state, cons
 }
 
 static void halve(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y) {
+    double (*in)[2] = state->allpass_in, (*out)[2] = state->allpass_out;
     for (size_t i = 0; i < pairs; i++) {
-        double branch[2] = {x[2 * i], x[2 * i + 1]};
-        for (int b = 0; b < 2; b++) {
-            for (int k = 0; k < NPK_ALLPASSES; k++) {
-                double out = state->delay[k][b] + design->allpass[k][b] * (branch[b] - state->delay[k + 1][b]);
-                state->delay[k][b] = branch[b];
-                branch[b] = out;
+        for (int k = NPK_ALLPASSES - 1; k >= 0; k--)
+            for (size_t branch = 0; branch < 2; branch++) {
+                double now = k ? out[k - 1][branch] : x[2 * i + branch];
+                out[k][branch] = in[k][branch] + design->allpass[k][branch] * (now - out[k][branch]);
+                in[k][branch] = now;
             }
-            state->delay[NPK_ALLPASSES][b] = branch[b];
-        }
-        y[i] = 0.5 * (branch[0] + branch[1]);
+        y[i] = 0.5 * (out[NPK_ALLPASSES - 1][0] + out[NPK_ALLPASSES - 1][1]);
     }
 }
 

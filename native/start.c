@@ -21,7 +21,9 @@ static void rest_filters(npk_meter *meter, double constant) {
     f->weighting[0] = f->weighting[1] = corrected; /* the first high-passes of Z and C */
     for (struct stage_state *stage = f->stage; stage < f->stage + NPK_STAGES; stage++) {
         for (int k = 0; k < ZEROS; k++) stage->recent[k] = corrected;
-        for (int k = 0; k <= NPK_ALLPASSES; k++) stage->delay[k][0] = stage->delay[k][1] = corrected;
+        for (int k = 0; k < NPK_ALLPASSES; k++)
+            for (int branch = 0; branch < 2; branch++)
+                stage->allpass_in[k][branch] = stage->allpass_out[k][branch] = corrected;
     }
 }
 
@@ -49,7 +51,9 @@ static bool is_cut(const double *x, size_t count, double silence) {
     return jumps(x, count, silence) && spread(x + half, half, silence) > 0.5 * spread(x, half, silence);
 }
 
-static stretch from(stretch frame, size_t first) { return (stretch){.x = frame.x + first, .count = frame.count - first}; }
+static stretch from(stretch frame, size_t first) {
+    return (stretch){.x = frame.x + first, .count = frame.count - first};
+}
 
 static bool is_constant(stretch s) { return run_length(s.x, s.count, 1, s.x[0]) == s.count; }
 

@@ -70,7 +70,7 @@ static extremes scan(const double *x, size_t count) {
     return found;
 }
 
-/* Runs LANES x WAYS resonators from `first` on over x, and adds their outputs to `sum`, lane by lane. */
+/* Runs one set of resonators from `first` on over x, and adds their outputs to `sum`, lane by lane. */
 INLINE void resonate(npk_meter *meter, int first, const double *x, size_t count, vec *sum) {
     enum { WAYS = NPK_RESONATOR_SET / LANES };
     const npk_correction *c = &meter->design.correction;
@@ -183,6 +183,13 @@ static size_t weigh_groups(npk_meter *meter, const double *x, size_t count, doub
 
 /* ---- The bank, across bands ---- */
 
+/* One sample. `older` is overwritten with the newest values, so the two swap roles and nothing is copied. */
+INLINE vec band_step(double x, const vec *a1, const vec *a2, const vec *newer, vec *older) {
+    UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++) older[k] = (k ? newer[k - 1] : all(x)) - a2[k] * older[k];
+    UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++) older[k] -= a1[k] * newer[k];
+    return older[NPK_BAND_SECTIONS - 1];
+}
+
 static void filter_bands(const npk_stage *stage, struct stage_state *state, const double *x, size_t count,
                          double *sum) {
     for (int band = 0; band < stage->bands; band += LANES) {
@@ -192,34 +199,35 @@ static void filter_bands(const npk_stage *stage, struct stage_state *state, cons
             w1[k] = load(state->w1[k] + band), w2[k] = load(state->w2[k] + band);
         }
         vec squares = load(sum + band);
-        TWICE for (size_t i = 0; i < count; i++) {
-            UNROLLED for (int k = NPK_BAND_SECTIONS - 1; k >= 0; k--) {
-                vec w = (k ? w1[k - 1] : all(x[i])) - a2[k] * w2[k] - a1[k] * w1[k];
-                w2[k] = w1[k];
-                w1[k] = w;
-            }
-            squares += w1[NPK_BAND_SECTIONS - 1] * w1[NPK_BAND_SECTIONS - 1];
+        for (size_t i = 0; i + 1 < count; i += 2) {
+            vec first = band_step(x[i], a1, a2, w1, w2), second = band_step(x[i + 1], a1, a2, w2, w1);
+            squares = squares + first * first + second * second;
+        }
+        bool odd = count % 2;
+        if (odd) {
+            vec last = band_step(x[count - 1], a1, a2, w1, w2);
+            squares += last * last;
         }
         store(sum + band, squares);
         UNROLLED for (int k = 0; k < NPK_BAND_SECTIONS; k++)
-            store(state->w1[k] + band, w1[k]), store(state->w2[k] + band, w2[k]);
+            store(state->w1[k] + band, odd ? w2[k] : w1[k]), store(state->w2[k] + band, odd ? w1[k] : w2[k]);
     }
 }
 
 /* The two branches run side by side. */
 static void halve(const npk_design *design, struct stage_state *state, const double *x, size_t pairs, double *y) {
-    duo c[NPK_ALLPASSES], delay[NPK_ALLPASSES + 1];
+    duo c[NPK_ALLPASSES], in[NPK_ALLPASSES], out[NPK_ALLPASSES];
     memcpy(c, design->allpass, sizeof c);
-    memcpy(delay, state->delay, sizeof delay);
-    for (size_t i = 0; i < pairs; i++) {
-        duo branch = *(const duo *)(x + 2 * i);
-        UNROLLED for (int k = 0; k < NPK_ALLPASSES; k++) {
-            duo out = delay[k] + c[k] * branch - c[k] * delay[k + 1];
-            delay[k] = branch;
-            branch = out;
+    memcpy(in, state->allpass_in, sizeof in);
+    memcpy(out, state->allpass_out, sizeof out);
+    TWICE for (size_t i = 0; i < pairs; i++) {
+        UNROLLED for (int k = NPK_ALLPASSES - 1; k >= 0; k--) {
+            duo now = k ? out[k - 1] : *(const duo *)(x + 2 * i);
+            out[k] = in[k] + c[k] * now - c[k] * out[k];
+            in[k] = now;
         }
-        delay[NPK_ALLPASSES] = branch;
-        y[i] = 0.5 * (branch[0] + branch[1]);
+        y[i] = 0.5 * (out[NPK_ALLPASSES - 1][0] + out[NPK_ALLPASSES - 1][1]);
     }
-    memcpy(state->delay, delay, sizeof delay);
+    memcpy(state->allpass_in, in, sizeof in);
+    memcpy(state->allpass_out, out, sizeof out);
 }

@@ -8,7 +8,7 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from noisepost.meter.frames import Floats
 from noisepost.meter.response import REFERENCE_HZ, Response
@@ -59,8 +59,8 @@ def _minimum_phase(rate_hz: int, response: Response, hz: Floats) -> Complex:
     size = 1 << rate_hz.bit_length()
     bins_hz = np.fft.rfftfreq(size, 1 / rate_hz)
 
-    def log_gain(at_hz: Floats) -> Floats:
-        return np.clip(-response.deviation_db(at_hz), -MOST_DB, MOST_DB) * (np.log(10) / 20)
+    def log_gain(at_hz: ArrayLike) -> Floats:
+        return np.asarray(np.clip(-response.deviation_db(at_hz), -MOST_DB, MOST_DB) * (np.log(10) / 20))
 
     phase = 2 * np.fft.rfft(np.fft.irfft(log_gain(bins_hz))[: size // 2], size).imag
     return np.asarray(np.exp(log_gain(hz) + 1j * np.interp(hz, bins_hz, phase)))

@@ -23,7 +23,7 @@ def band_filters(rate_hz: int) -> Iterator[Check]:
     gains_db = np.array([tone_gains(tone_hz, rate_hz, bands=True).bands for tone_hz in tones_hz])
     covered = np.flatnonzero(0.47 * rate_hz > CENTRES_HZ * EDGE)
     for band in covered:
-        yield from _one_band(band, tones_hz, -gains_db[:, band])
+        yield from _one_band(int(band), tones_hz, -gains_db[:, band])
     between = (tones_hz >= CENTRES_HZ[1]) & (tones_hz <= CENTRES_HZ[covered[-2]])
     sums_db = decibels(np.sum(10 ** (gains_db[between][:, covered] / 10), axis=1))
     for name, got in (("lowest", sums_db.min()), ("highest", sums_db.max())):
