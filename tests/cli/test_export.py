@@ -66,6 +66,7 @@ def test_the_table_is_in_local_time(config, reports):
         (("--from", "yesterday"), "write it as"),
         (("--from", "2026-03-01", "--to", "2026-03-01"), "the next day"),
         (("--json", "--csv"), "either"),
+        (("--csv", "state/outbox.sqlite3"), "name of an outbox"),
         (("--csv", "no/such/folder.csv"), "No such file"),
     ],
 )

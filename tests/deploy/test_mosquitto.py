@@ -1,6 +1,7 @@
 """deploy/mosquitto as it is shipped, but for the port and the folder."""
 
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def certify(*args):
 @pytest.fixture(scope="module")
 def broker(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tls")
-    clients = [("client", name) for name in ("elm", "oak", "noisepost-server", "dashboard")]
+    clients = [("client", name) for name in ("elm", "oak", "stolen", "noisepost-server", "dashboard")]
     for args in (("broker", "broker.example", "127.0.0.1"), *clients):
         result = certify(folder, *args)
         assert result.returncode == 0, result.stderr
@@ -99,6 +100,14 @@ def test_a_terminal_reads_only_its_own_acknowledgements_and_a_dashboard_everythi
         dashboard.wait("oak/ack")
     assert [topic for topic, *_ in oak.messages] == topics[2:]
     assert [topic for topic, _, retained in dashboard.messages if not retained] == topics
+
+
+def test_a_stolen_terminal_can_be_shut_out(broker):
+    assert may_publish(user(broker, "stolen"), "noisepost/stolen/report")
+    with (broker.folder / "acl").open("a") as acl:
+        acl.write("user stolen\ntopic deny #\n")
+    broker.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: not may_publish(user(broker, "stolen"), "noisepost/stolen/report"), "the denial")
 
 
 def test_each_slip_with_certificates_names_its_cure(broker, tmp_path):

@@ -13,7 +13,7 @@ from noisepost.cli.terminal_options import config_option
 from noisepost.errors import InputError
 from noisepost.reports import Report, encode
 from noisepost.reports.spreadsheet import Sheet, columns
-from noisepost.terminal.archive import read_reports
+from noisepost.terminal.archive import FILE_NAME, read_reports
 from noisepost.terminal.config import Config
 from noisepost.times import parse_time
 
@@ -44,6 +44,8 @@ def command(config: Config, from_: str | None, to: str | None, as_json: bool, cs
         raise InputError("--to must be later than --from; for one whole day, give the next day as --to")
     if as_json and csv_path:
         raise InputError("give either --json or --csv")
+    if csv_path and csv_path.name.startswith(FILE_NAME):
+        raise InputError(f"{csv_path} is the name of an outbox; give the CSV file another")
 
     def reports() -> Iterator[Report]:
         return read_reports(config.state_dir, from_s, to_s)

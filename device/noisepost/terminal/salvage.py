@@ -51,9 +51,9 @@ def create(path: Path) -> None:
                 _salvage(damaged, archive)
             else:
                 archive.commit(Books())
-        _sync(fresh)
+        sync(fresh)
         fresh.rename(path)
-        _sync(path.parent)
+        sync(path.parent)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -67,7 +67,7 @@ def _last_number(path: Path) -> int:
     return max((int(number) for tail in tails if (number := tail.partition("-")[0]).isdecimal()), default=0)
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
