@@ -2,7 +2,7 @@
 
     python -m benchmarks.server [--db sqlite|postgresql] [--scale 10] [--seconds 60] [--rate 1000]
 
-`--scale` multiplies the terminals, the years of history and the reports sent. CPU times are those of the
+`--scale` multiplies the terminals and the years of history. CPU times are those of the
 server's process, and of PostgreSQL's; on a busy machine they say more than the wall times do.
 """
 
@@ -167,7 +167,7 @@ class Bench:
 
     def ingest(self):
         """Every terminal in turn, through one connection that sends at the rate whatever the server does."""
-        rate, rounds = self.options.rate, round(self.options.seconds * self.options.rate / 1000)
+        rate, rounds = self.options.rate, max(self.options.seconds * self.options.rate // len(self.names), 1)
         total, first = rounds * len(self.names), datetime(2026, 3, 1, 18, tzinfo=UTC)
         client = Client(CallbackAPIVersion.VERSION2)
         client.max_inflight_messages_set(0)
@@ -238,7 +238,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--db", choices=["sqlite", "postgresql"], help="default: both")
     parser.add_argument("--scale", type=int, default=1)
-    parser.add_argument("--seconds", type=int, default=60, help="of ingest, at scale 1")
+    parser.add_argument("--seconds", type=int, default=60, help="of ingest")
     parser.add_argument("--rate", type=int, default=1000, help="reports a second")
     options = parser.parse_args()
     reports = Reports()

@@ -73,16 +73,26 @@ class Server:
         """Store history without the broker, before or inside `with`. Gives the number of new reports."""
         return writer.store_reports(self.database, reports, time.time())
 
-    def __enter__(self) -> Self:
+    def start(self, *, ingest: bool = True) -> None:
+        """Without `ingest` it only serves what is stored."""
         for thread in self._threads:
-            thread.start()
+            if ingest or thread.name == "web":
+                thread.start()
+
+    def __enter__(self) -> Self:
+        self.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Commit what has come, stop, and give up the port and the database."""
         self._web.should_exit = True
         self.worker.stop.set()
         for thread in self._threads:
-            thread.join(timeout=20)
+            if thread.is_alive():
+                thread.join(timeout=20)
         self._opened.close()
 
 

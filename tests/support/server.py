@@ -1,10 +1,12 @@
 """The server as a process or in this one, reports to send it, and a client on its broker."""
 
+import functools
 import json
 import queue
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from urllib.parse import quote
 
@@ -116,6 +118,39 @@ def running(broker_url, db, **settings):
             yield api
 
 
+@contextmanager
+def unplugged(db, **settings):
+    """The API and the database with no broker and no chores. `take` does what ingest would."""
+    from noisepost_server.server import Server
+
+    with closing(Server(config_of(db=str(db), listen="127.0.0.1:0", **settings))) as server:
+        server.start(ingest=False)
+        api = Api(server.url)
+        api.server, api.take = server, functools.partial(take, server.database)
+        with api.http:
+            yield api
+
+
+def take(database, *messages, kind="report", now_s=None):
+    """Check and commit messages as one batch."""
+    from noisepost_server.ingest.intake import examine
+    from noisepost_server.store.writer import commit
+
+    items = [examine(*on_topic(message, kind)) for message in messages]
+    return commit(database, items, now_s or time.time())
+
+
+def on_topic(message, kind, terminal=None):
+    """Dicts go as JSON to their own terminal's topic; bytes go as they are."""
+    if isinstance(message, dict):
+        terminal, message = terminal or message.get("terminal"), json.dumps(message).encode()
+    return f"noisepost/{terminal or 'elm'}/{kind}", message
+
+
+def status(terminal="elm", online=True, **more):
+    return {"schema": 1, "terminal": terminal, "online": online, **more}
+
+
 def config_of(**settings):
     from noisepost_server.config import Config
 
@@ -138,11 +173,8 @@ class Peer:
             subscribed.get(timeout=60)
 
     def send(self, *messages, kind="report", terminal=None, retain=False):
-        """Dicts go as JSON to their own terminal's topic; bytes go as they are."""
         for message in messages:
-            name = terminal or (message.get("terminal", "elm") if isinstance(message, dict) else "elm")
-            payload = json.dumps(message) if isinstance(message, dict) else message
-            sent = self.client.publish(f"noisepost/{name}/{kind}", payload, 1, retain)
+            sent = self.client.publish(*on_topic(message, kind, terminal), 1, retain)
         sent.wait_for_publish(60)
 
     def on(self, kind):

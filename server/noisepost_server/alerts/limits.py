@@ -32,7 +32,7 @@ def note_sites(database: Database, config: Config) -> None:
     with database.write() as connection:
         if connection.scalar(sa.select(facts.c.value).where(facts.c.name == "sites")) != digest:
             connection.execute(sa.select(terminals.c.terminal).order_by("terminal").with_for_update()).all()
-            connection.execute(terminals.update().values(due=True))
+            connection.execute(terminals.update().where(terminals.c.reported_s.is_not(None)).values(due=True))
             put(connection, facts, [{"name": "sites", "value": digest}])
 
 

@@ -72,7 +72,9 @@ class Guard:
                     headers["Access-Control-Allow-Origin"] = "*"
             await send(message)
 
-        refusal = self._access.refusal(scope["path"], Headers(scope=scope))
+        refusal = (
+            None if scope["type"] == "lifespan" else self._access.refusal(scope["path"], Headers(scope=scope))
+        )
         await (refusal or self._app)(scope, receive, send_marked)
 
 

@@ -51,7 +51,7 @@ def explained() -> Iterator[None]:
 
 def print_counts(title: str, counts: Mapping[str, int], as_json: bool) -> None:
     """Rows of the tables that users know of."""
-    shown = {name: counts.get(name, 0) for name in ("terminals", "reports", "measures", "events", "alerts")}
+    shown = {name: counts.get(name, 0) for name in ("reports", "measures", "events", "alerts")}
     if as_json:
         print_json(shown)
     else:

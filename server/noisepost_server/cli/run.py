@@ -38,12 +38,10 @@ def command(config_path: Path | None, as_json: bool, **options: Any) -> None:
     config = configured(config_path, **options)
     config = overridden(config, {"mqtt": overridden(config.mqtt, broker)})
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    sys.setswitchinterval(0.0005)  # Ingest gives up the GIL at every packet; a request must not keep it long.
     with explained(), Server(config) as server:
-        gc.freeze()  # What start-up made stays, and no collection need walk through it again.
-        gc.set_threshold(20_000)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stop.set())
+        _tune_interpreter()
         if as_json:
             print_json({"url": server.url, "database": server.database.name, "broker": config.mqtt.address})
         else:
@@ -52,3 +50,9 @@ def command(config_path: Path | None, as_json: bool, **options: Any) -> None:
             pass
     if not stop.is_set():
         raise click.ClickException("the server stopped by itself; the log above says why")
+
+
+def _tune_interpreter() -> None:
+    sys.setswitchinterval(0.0005)  # Ingest gives up the GIL at every packet; no request may keep it long.
+    gc.freeze()  # What start-up made stays, and no collection need walk through it again.
+    gc.set_threshold(20_000)

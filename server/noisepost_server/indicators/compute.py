@@ -15,7 +15,7 @@ from noisepost_server.api.models import By, Distribution, Figure, Indicators
 from noisepost_server.config import Site
 from noisepost_server.indicators import percentiles
 from noisepost_server.indicators.days import day_rollups, hour_rollups, midnight_ms
-from noisepost_server.indicators.figures import Own, figure, of_days, of_reports, rounded, widened
+from noisepost_server.indicators.figures import Own, figure, of_days, of_rows, rounded, widened
 from noisepost_server.indicators.periods import PeriodFigures
 from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup, merge
 from noisepost_server.indicators.spans import DAY, Span
@@ -43,9 +43,8 @@ def indicators(
 
 
 def _short(span: Span, rollup: Rollup, periods: dict[str, Figure], include: Collection[str]) -> Indicators:
-    sums = rollup.rows.sum(axis=0)
-    (own,) = Own.each(sums[None])
-    leq = of_reports(sums, own, (span.to_ms - span.from_ms) / 1000)
+    (own,) = Own.each(rollup.rows.sum(axis=0)[None])
+    leq = of_rows(rollup.rows, own, (span.to_ms - span.from_ms) / 1000)
     return _assembled(
         span, rollup, leq, own, periods, rollup.percentiles or percentiles.unmeasured(), include
     )

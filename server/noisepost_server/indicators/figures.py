@@ -1,5 +1,6 @@
 """One level with its interval, its expanded interval and its verdict."""
 
+import functools
 import math
 from collections.abc import Sequence
 from datetime import date
@@ -8,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from noisepost.reports.model import Bounds
-from noisepost.statistics import Estimate, conformity, instrument, lden
+from noisepost.statistics import Estimate, conformity, instrument, kirpluk, lden
 from noisepost.statistics.levels import Floats
 from noisepost_server.api.models import Figure
 from noisepost_server.indicators.rollup import CONFIDENCE, Column
 
 RELIABLE_COVERAGE = 0.9
+LEAST_BLOCKS, ENOUGH_BLOCKS = 3, 8
+"""Quarter-hours for their scatter to give an interval, and for that alone to be reliable."""
+_student = functools.cache(kirpluk.tau)
 _NEGLIGIBLE = 0.1  # Of the energy: 0.4 dB.
 
 
@@ -44,18 +48,42 @@ class Own(NamedTuple):
         return _times(value_db, 1 - self.down), _times(value_db, 1 + self.up)
 
 
-def of_reports(sums: Floats, own: Own, length_s: float) -> lden.Indicator:
-    """The LAeq of an hour or a day, each report standing for its own conditions."""
-    measured_s = float(sums[Column.MEASURED_S])
-    if not measured_s or not sums[Column.ENERGY]:
+def scatter(sums: Floats, time_s: Floats) -> Floats:
+    """The margin of each column's mean over time, from the differences of neighbouring rows.
+
+    Differences pass over the daily rhythm, which is no error.
+    """
+    pairs = len(time_s) - 1
+    per_second = np.diff(sums / time_s[:, None], axis=0) ** 2 / (1 / time_s[1:] + 1 / time_s[:-1])[:, None]
+    freedom = round(2 * pairs**2 / (3 * pairs - 1))
+    return np.asarray(
+        _student(freedom + 1, CONFIDENCE) * np.sqrt(per_second.sum(axis=0) / (pairs * time_s.sum()))
+    )
+
+
+def of_rows(rows: Floats, own: Own, length_s: float) -> lden.Indicator:
+    """The LAeq of an hour or a day: the wider of the reports' own interval and that of their scatter."""
+    measured_s, energy = rows[:, Column.MEASURED_S : Column.ENERGY + 1].sum(axis=0).tolist()
+    if not energy:
         return lden.Indicator(None, reason="not measured")
-    value, coverage = 10 * math.log10(sums[Column.ENERGY] / measured_s), min(measured_s / length_s, 1.0)
+    value, coverage = 10 * math.log10(energy / measured_s), min(measured_s / length_s, 1.0)
     low, high = own.bounds(value)
+    if len(rows) >= LEAST_BLOCKS:
+        share = (
+            float(scatter(rows[:, Column.ENERGY, None], rows[:, Column.MEASURED_S])[0]) * measured_s / energy
+        )
+        margin_db = 10 / math.log(10) * share
+        low, high = (
+            min(value if low is None else low, value - margin_db),
+            max(high or value, value + margin_db),
+        )
     doubt = coverage_doubt(coverage)
     if high is None:
-        doubt = "its reports have no interval"
-    elif low is None or own.unreliable > 0.5:
-        doubt = doubt or "most of its energy is in reports with no reliable interval"
+        doubt = "too few reports for an interval"
+    elif low is None or (own.unreliable > 0.5 and len(rows) < ENOUGH_BLOCKS):
+        doubt = doubt or "too few reports with a reliable interval"
+    elif high - value < 1e-6:
+        doubt = doubt or "the level never changes"
     return lden.Indicator(value, low, high, doubt is None, doubt, coverage, measured_s)
 
 

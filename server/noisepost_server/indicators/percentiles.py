@@ -7,28 +7,31 @@ from datetime import date
 import numpy as np
 
 from noisepost.reports.model import Percentile
-from noisepost.statistics import Histogram, kirpluk
+from noisepost.statistics import Histogram
 from noisepost.statistics.histogram import STEP_DB
 from noisepost.statistics.levels import Floats
-from noisepost_server.indicators.figures import coverage_doubt, of_days, rounded
-from noisepost_server.indicators.rollup import CONFIDENCE, PERCENTS, Margin, Rollup
+from noisepost_server.indicators.figures import (
+    ENOUGH_BLOCKS,
+    LEAST_BLOCKS,
+    coverage_doubt,
+    of_days,
+    rounded,
+    scatter,
+)
+from noisepost_server.indicators.rollup import PERCENTS, Margin, Rollup
 
 _SHARES = np.array(list(PERCENTS.values()))
-_ENOUGH_BLOCKS = 8
 
 
 def of_blocks(rollup: Rollup, blocks: Floats, length_s: float) -> dict[str, Percentile]:
-    """Of an hour or a day, from the differences of neighbouring quarter-hours, which pass over its rhythm."""
+    """Of an hour or a day, from its quarter-hours."""
     if not rollup.seconds.any():
         return unmeasured()
     values = rollup.histogram.exceeded(_SHARES)
     bounds = np.full((2, len(_SHARES)), np.nan)
-    if (pairs := len(blocks) - 1) >= 2:
+    if len(blocks) >= LEAST_BLOCKS:
         time_s = blocks.sum(axis=1)
-        above = blocks @ _above(rollup.histogram, values) / time_s[:, None]
-        per_second = np.diff(above, axis=0) ** 2 / (1 / time_s[1:] + 1 / time_s[:-1])[:, None]
-        freedom = round(2 * pairs**2 / (3 * pairs - 1))
-        margin = kirpluk.tau(freedom + 1, CONFIDENCE) * np.sqrt(per_second.mean(axis=0) / time_s.sum())
+        margin = scatter(blocks @ _above(rollup.histogram, values), time_s)
         odds = (
             _SHARES
             / (1 - _SHARES)
@@ -36,7 +39,7 @@ def of_blocks(rollup: Rollup, blocks: Floats, length_s: float) -> dict[str, Perc
         )
         bounds = rollup.histogram.exceeded(odds / (1 + odds))
     measured_s = float(rollup.seconds.sum())
-    sure = (rollup.margins[:, Margin.RELIABLE_S] >= measured_s / 2) | (len(blocks) >= _ENOUGH_BLOCKS)
+    sure = (rollup.margins[:, Margin.RELIABLE_S] >= measured_s / 2) | (len(blocks) >= ENOUGH_BLOCKS)
     doubt = coverage_doubt(measured_s / length_s)
     doubts = [doubt or (None if own else "too few reports with a reliable interval") for own in sure]
     return _estimates(values, _widened(rollup, values, bounds), doubts)

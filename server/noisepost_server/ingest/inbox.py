@@ -70,6 +70,13 @@ class Inbox:
             self.last_s = time.monotonic()
             self._bytes += len(item.excerpt if isinstance(item, Refusal) else payload)
 
+    def salvage(self, link: Listener, message: MQTTMessage) -> None:
+        """As `receive`, from a stopped worker's session. Its statuses are old, and this worker has its own."""
+        if not message.topic.endswith(("/status", "/live")):
+            self.receive(link, message)
+        elif message.qos:
+            self._owed.append((link, message.mid))
+
     def commit(self) -> writer.Outcome:
         """Store what waits, and acknowledge it to the broker."""
         outcome = self._store(self._items)

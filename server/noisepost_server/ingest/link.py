@@ -25,6 +25,7 @@ SESSION_S = 7 * 86400
 TIMEOUT_S = 5.0
 _IN_FLIGHT = 20
 _SHARED: dict[Kind, int] = {"report": 1, "backfill": 1, "event": 1, "live": 0}
+Receive = Callable[["Listener", MQTTMessage], None]
 
 
 def subscriptions(group: str | None, *, live: bool = True) -> list[tuple[str, int]]:
@@ -56,9 +57,7 @@ class _Link:
 class Listener(_Link):
     """A lasting session. A message stays with the broker until `acknowledge`."""
 
-    def __init__(
-        self, config: mqtt.MqttConfig, client_id: str, receive: Callable[["Listener", MQTTMessage], None]
-    ) -> None:
+    def __init__(self, config: mqtt.MqttConfig, client_id: str, receive: Receive) -> None:
         self.client_id = client_id
         self.heard_s = time.monotonic()
         self.denial: str | None = None

@@ -2,12 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable
 
 import sqlalchemy as sa
 
 from noisepost import mqtt
-from noisepost_server.ingest.link import Listener, Speaker, subscriptions
+from noisepost_server.ingest.link import Listener, Receive, Speaker, subscriptions
 from noisepost_server.store.database import Database, put
 from noisepost_server.store.schema import sessions
 
@@ -20,10 +19,8 @@ _QUIET_S = 2.0
 class Sessions:
     """Says in the database that this worker lives, and empties and ends the sessions of those that do not."""
 
-    def __init__(
-        self, database: Database, config: mqtt.MqttConfig, own_id: str, connect: Callable[[str], Listener]
-    ) -> None:
-        self._database, self._config, self._own_id, self._connect = database, config, own_id, connect
+    def __init__(self, database: Database, config: mqtt.MqttConfig, own_id: str, receive: Receive) -> None:
+        self._database, self._config, self._own_id, self._receive = database, config, own_id, receive
         self.adopted: Listener | None = None
 
     def beat(self, now_s: float, *, connected: bool) -> None:
@@ -38,7 +35,7 @@ class Sessions:
             self._end(link)
         elif not link and connected and (client_id := self._claim(now_s)):
             log.info("collecting what the broker holds for the stopped worker %s", client_id)
-            self.adopted = self._connect(client_id)
+            self.adopted = Listener(self._config, client_id, self._receive)
             filters = subscriptions(None) + subscriptions(group_of(self._database))
             self.adopted.unsubscribe([name for name, _ in dict.fromkeys(filters)])
 

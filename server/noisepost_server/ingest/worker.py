@@ -38,13 +38,13 @@ class Worker:
         shared = not database.is_sqlite if config.share is None else config.share
         self._group = group_of(database) if shared else None
         self._client_id = group_of(database) + (f"-{secrets.token_hex(4)}" if shared else "")
-        self._sessions = Sessions(database, config.mqtt, self._client_id, self._listener)
+        self.inbox = Inbox(database)
+        self._sessions = Sessions(database, config.mqtt, self._client_id, self.inbox.salvage)
         self._voice, self._chores = Voice(config, database, sites), Chores(config, database, sites)
         self._links: _Links | None = None
         self._connect_at_s = self._beat_at_s = self._tick_at_s = self._chores_at_s = self._pause_s = 0.0
         self._broker_problem: str | None = "not yet subscribed"
         self._database_problem: str | None = None
-        self.inbox = Inbox(database)
         self.stop = threading.Event()
 
     @property
@@ -159,7 +159,7 @@ class Worker:
         self._sessions.enrol(time.time())
         speaker = Speaker(self._mqtt, f"{self._client_id}-out")
         try:
-            listener = self._listener(self._client_id)
+            listener = Listener(self._mqtt, self._client_id, self.inbox.receive)
         except BrokerError:
             speaker.close()
             raise
@@ -168,9 +168,6 @@ class Worker:
             listener.subscribe([(topic("+", "report"), 1)])
             listener.unsubscribe([topic("+", "report")])
         self._links = _Links(listener, speaker)
-
-    def _listener(self, client_id: str) -> Listener:
-        return Listener(self._mqtt, client_id, self.inbox.receive)
 
     def _hang_up(self, problem: str | None) -> None:
         for link in self._links or ():
