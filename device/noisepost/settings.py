@@ -83,7 +83,8 @@ def _reworded(message: str, schema: type) -> str:
         choices = [choice for name, values in fields if name == match[1] for choice in values]
         return f"{message}; give {' or '.join(map(repr, dict.fromkeys(choices)))}" if choices else message
     if match := re.match(r"Object contains unknown field `(.*?)`(.*)", message, re.DOTALL):
-        near = difflib.get_close_matches(match[1].lower(), {name for name, _ in fields}, 1)
+        keys = {name.lower(): name for name, _ in fields}
+        near = [keys[key] for key in difflib.get_close_matches(match[1].lower(), keys, 1)]
         if near == [match[1]]:
             return f"the key `{match[1]}`{match[2]} does not belong there; move it to its own table"
         return f"unknown key `{match[1]}`{match[2]}" + (f"; did you mean `{near[0]}`?" if near else "")

@@ -55,7 +55,9 @@ class Piece:
 
     @classmethod
     def join(cls, pieces: Sequence["Piece"]) -> "Piece":
+        """For a checkpoint: single precision, ample for all but the times, compresses to a third less."""
         rows: dict[str, Any] = {n: np.concatenate([getattr(piece, n) for piece in pieces]) for n in _ROWS}
+        rows |= {name: rows[name].astype(np.float32).astype(np.float64) for name in _ROWS[1:]}
         return cls(
             **rows,
             totals=sum((piece.totals for piece in pieces), Totals()),

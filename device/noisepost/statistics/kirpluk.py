@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from noisepost.statistics.checks import checked_confidence, checked_levels
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.levels import level_of, to_exposure
+from noisepost.statistics.student import t_quantile
 
 __all__ = [
     "Relative",
@@ -106,9 +107,7 @@ def series(levels_db: ArrayLike, confidence: float = 0.95) -> TypeA:
 
 def tau(n: int, confidence: float = 0.95) -> float:
     """Student's two-sided coefficient for n - 1 degrees of freedom."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(n - 1, (1 + checked_confidence(confidence)) / 2))
+    return t_quantile(n - 1, (1 + checked_confidence(confidence)) / 2)
 
 
 def lord(levels_db: ArrayLike) -> float | None:
