@@ -18,6 +18,7 @@ from noisepost.reports import Report
 from noisepost.times import parse_duration
 from noisepost_server.api.access import TOKEN_VARIABLE, is_loopback, parse_listen
 from noisepost_server.config import Site
+from noisepost_server.ingest import voice
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,7 @@ def command(
     roles = [casting.recording(path, full_scale_db, channel, fast=fast)] if path else casting.town()
     if path and roles[0].source["full_scale_db"] is None:
         log.warning("levels are dB re full scale, and give no indicators; calibrate with --full-scale DB")
-    logging.getLogger("noisepost_server.alerts").setLevel(logging.ERROR)  # The pages show them.
+    logging.getLogger(voice.__name__).setLevel(logging.ERROR)  # The pages show the alerts.
     signalled = _stop_signals()
     sys.setswitchinterval(0.0005)
     with stage.staged(roles, listen, signalled) as demo:

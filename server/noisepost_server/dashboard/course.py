@@ -21,7 +21,7 @@ from noisepost_server.store import queries
 from noisepost_server.store.database import Database
 
 MOST_REPORTS = 1500
-_BY_REPORT_S, _BY_HOUR_S = 2.1 * DAY_S, 15 * DAY_S
+_ALWAYS_BY_REPORT_S, _BY_REPORT_S, _BY_HOUR_S = 3 * 3600, 2.1 * DAY_S, 15 * DAY_S
 _MOST_PERCENTILES = 9
 Chart = dict[str, Any]
 Levels = dict[str, Estimate | Figure | float | None]
@@ -76,13 +76,17 @@ _READING = msgspec.json.Decoder(Reading)
 
 
 def course(database: Database, site: Site, window: Window) -> Course:
-    """As fine as the window allows. Reports that count in no hour or day are still shown as reports."""
+    """As fine as the window allows.
+
+    Reports that count in no hour or day are still shown as reports, and those that retention has deleted
+    as hours.
+    """
     reported = _by_report(database, site, window) if window.length_s <= _BY_REPORT_S else None
-    if reported and not reported.cut:
+    if reported and reported.steps and (not reported.cut or window.length_s <= _ALWAYS_BY_REPORT_S):
         return reported
     by: Literal["hour", "day"] = "hour" if window.length_s <= _BY_HOUR_S else "day"
     items = indicators(database, site, by, list(spans(site, by, *window.span_ms)))
-    if window.length_s > 3 * 3600 and any(item.LAeq.value is not None for item in items):
+    if any(item.LAeq.value is not None for item in items):
         return Course(by, [step_of(item, site) for item in items if item.reports or item.left_out_s])
     return reported or _by_report(database, site, window)
 

@@ -1,7 +1,7 @@
 """Figures, flags and times as the pages spell them."""
 
 import math
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import Protocol
 
 from noisepost.statistics.periods import Periods
@@ -84,7 +84,7 @@ def moment(time: datetime, zone: tzinfo, seconds: bool = False) -> str:
 def stretch(start: datetime, end: datetime, zone: tzinfo) -> str:
     """From and to on the site's clock, with no more than tells them apart."""
     first, last = start.astimezone(zone), end.astimezone(zone)
-    clock = "%H:%M:%S" if first.second or last.second else "%H:%M"
+    clock = "%H:%M:%S" if (first.second or last.second) and end - start < timedelta(hours=2) else "%H:%M"
     if first.utcoffset() != last.utcoffset():
         clock += " %Z"
     last_day = "" if first.date() == last.date() else f"{last:%a} {last.day} {last:%b}, "

@@ -77,7 +77,8 @@ def recording(path: Path, full_scale_db: float | None, channel: int | None, *, f
     }
     name = path.name.encode(errors="replace").decode()
     terminal = re.sub(r"[^\w-]+", "-", Path(name).stem).strip("-")[:64] or "recording"
-    site = SiteConfig(terminal=terminal, name=name[:200], zone=time.strftime("UTC%z"))
+    offset = time.strftime("%z")
+    site = SiteConfig(terminal=terminal, name=name[:200], zone=f"UTC{offset[:3]}:{offset[3:]}")
     return Role(site, source, {"above_background_db": 10.0})
 
 

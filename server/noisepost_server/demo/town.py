@@ -42,15 +42,15 @@ def _limits(day_db: float, evening_db: float, night_db: float, den_db: float) ->
 
 
 RAIN = (Spell(4, 13, 2.5), Spell(11, 2, 5), Spell(19, 9, 7))
-ROADWORKS_DB = 14.0
+ROADWORKS_DB = 17.0
 PLACES = (
     Place(
         *("elm-street", "Elm Street", "street", 1, (52.401, 13.045), 76),
         limits=_limits(68, 65, 57, 68),
         outages=(Spell(1, 10.1, 1.7), Spell(9, 15.4, 41)),
     ),
-    Place("ring-road", "Ring Road", "main-road", 2, (52.392, 13.071), 84, _limits(70, 65, 60, 70)),
-    Place("old-market", "Old Market", "night-life", 3, (52.396, 13.060), 76, _limits(65, 65, 60, 68)),
+    Place("ring-road", "Ring Road", "main-road", 2, (52.392, 13.071), 82, _limits(70, 65, 60, 70)),
+    Place("old-market", "Old Market", "night-life", 3, (52.396, 13.060), 72, _limits(65, 65, 60, 68)),
     Place("dairy-gate", "Dairy Gate", "plant", 4, (52.378, 13.102), 66, _limits(60, 55, 50, 60)),
     Place(
         *("mill-lane", "Mill Lane", "quiet-lane", 5, (52.412, 13.028), 72),

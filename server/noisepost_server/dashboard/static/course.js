@@ -62,7 +62,7 @@ class Pen {
 
   leftOut() {
     const { top, height } = this.plot.bbox;
-    this.steps.forEach((step, index) => step[4] && this.fill(index, top, top + height, "#5b6b7530"));
+    this.steps.forEach((step, index) => step[4] && this.fill(index, top, top + height, "#0000001c"));
   }
 
   /** Where a bound does not exist, the band fades out. */
@@ -158,9 +158,13 @@ function chooser(figure, spec, shown) {
   return element("div", "chooser", ...spec.series.map(choice));
 }
 
-/** The figures of the step at `time`, or of the last step. */
-function readout(steps, series, time) {
-  const index = time === null ? steps.length - 1 : steps.findIndex(([from, to]) => from <= time && time < to);
+/** The step at `time`, or -1 in a gap. With no time, the last step that has a figure. */
+function stepAt(steps, series, time) {
+  if (time !== null) return steps.findIndex(([from, to]) => from <= time && time < to);
+  return steps.findLastIndex((_, index) => series.some(({ points }) => points[index] !== null));
+}
+
+function readout(steps, series, index) {
   const [, , label, note] = steps[index] ?? [0, 0, "No report for this time", ""];
   const figures = series.map(({ name, points }) => {
     const point = points[index] ?? null;
@@ -213,8 +217,18 @@ painters.course = (figure, spec, width) => {
     figure,
   );
   const caption = figure.appendChild(element("figcaption", "readout"));
-  const point = (time) => caption.replaceChildren(...readout(steps, series, (choice.time = time)));
+  const point = (time) => {
+    choice.time = time;
+    caption.replaceChildren(...readout(steps, series, stepAt(steps, series, time)));
+  };
   follow(plot, point);
+  figure.tabIndex = 0;
+  figure.onkeydown = ({ key }) => {
+    const next = steps[stepAt(steps, series, choice.time) + { ArrowLeft: -1, ArrowRight: 1 }[key]];
+    if (!next) return;
+    point((next[0] + next[1]) / 2);
+    plot.setCursor({ left: plot.valToPos(choice.time, "x"), top: 0 });
+  };
   point(choice.time);
   return plot;
 };

@@ -1,0 +1,119 @@
+"""The pages in Debian's chromium, from a real server process with a fleet of 1,000 terminals.
+
+    python -m benchmarks.dashboard [--terminals 1000] [--loads 11]
+
+Every load has an empty cache. A page counts as shown at the first frame that is painted after its load
+event. On a busy machine the CPU times say more than the wall time does.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import tempfile
+import time
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import msgspec
+
+from benchmarks.server import CONFIG, Reports, cpu_s
+from noisepost.reports import Report
+from noisepost_server.store import writer
+from noisepost_server.store.database import Database
+from tests.support.broker import Mosquitto
+from tests.support.browser import chromium, visiting
+from tests.support.processes import wait_for
+from tests.support.server import Peer, ServerProcess, report
+
+FIRST = datetime(2025, 3, 1, 6, tzinfo=UTC)
+SHOWN = """window.shown = new Promise((resolve) => addEventListener("load", () =>
+    requestAnimationFrame(() => setTimeout(() => resolve(performance.now())))))"""
+BYTES = "performance.getEntries().reduce((sum, entry) => sum + (entry.transferSize ?? 0), 0)"
+
+
+def fill(path, names):
+    """A day for each terminal, so that it has four verdicts; a year of full quarter-hours for the first."""
+    full = Reports()
+    year = (full.payload(names[0], seq, FIRST) for seq in range(1, 365 * 96 + 1))
+    day = (
+        report(
+            hour + 1, 45.0 + number % 25, terminal=name, start=FIRST + timedelta(hours=hour), length_s=3600
+        )
+        for number, name in enumerate(names[1:])
+        for hour in range(25)
+    )
+    with Database(path) as database:
+        writer.store_reports(database, (msgspec.json.decode(each, type=Report) for each in year), time.time())
+        writer.store_reports(database, (msgspec.convert(each, Report) for each in day), time.time())
+
+
+def greet(peer, server, names):
+    """A status and a live level from each terminal."""
+    live = json.dumps({"time": "2026-03-02T09:00:00Z", "LAeq": 61.2, "LAFmax": 64.0})
+    health = {"uptime_s": 86400, "clock_synced": True, "disk_free_mb": 20000, "backlog": 0}
+    for name in names:
+        peer.send({"schema": 1, "terminal": name, "online": True, "health": health}, kind="status")
+        peer.client.publish(f"noisepost/{name}/live", live)
+    wait_for(lambda: server.get(f"/api/v1/terminals/{names[-1]}")["live"], "the live levels")
+
+
+def load(browser, server, path, selector, count):
+    """Milliseconds until it is shown, of the server's CPU and of the page's; and the kilobytes sent."""
+    with visiting(browser, server.url) as page:
+        page.goto("/healthz")  # The browser's process is there before the clock starts, as a user's is.
+        page.add_init_script(SHOWN)
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        before_s = cpu_s(server.process.pid)
+        page.goto(path)
+        shown_ms = page.evaluate("shown")
+        server_s = cpu_s(server.process.pid) - before_s
+        metrics = {each["name"]: each["value"] for each in tools.send("Performance.getMetrics")["metrics"]}
+        assert page.locator(selector).count() == count, f"{path} is not complete"
+        return shown_ms, server_s * 1000, metrics["TaskDuration"] * 1000, page.evaluate(BYTES) / 1000
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--terminals", type=int, default=1000)
+    parser.add_argument("--loads", type=int, default=11, help="of each page; the median is given")
+    options = parser.parse_args()
+    names = [f"terminal-{number:05}" for number in range(options.terminals)]
+    listed = names[:1000]
+    pages = {
+        "one terminal's fleet": (f"/?q={names[0]}", ".verdict", 4),
+        "the fleet (target 500 ms)": ("/", ".fleet li:has(meter) .verdict", 4 * len(listed)),
+        "a terminal's day": (f"/terminal?id={names[0]}", "canvas", 3),
+        "a terminal's week": (f"/terminal?id={names[0]}&last=7d", "canvas", 3),
+        "a terminal's year": (f"/terminal?id={names[0]}&last=365d", "canvas", 3),
+        "the monthly report": (f"/report?id={names[0]}", "canvas", 3),
+    }
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        fill(folder / "noise.db", names)
+        (folder / "server.toml").write_text(CONFIG)
+        broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
+        server = ServerProcess(
+            broker.url, folder / "noise.db", folder / "log", "--config", folder / "server.toml"
+        )
+        peer, browser = stack.enter_context(Peer(broker)), stack.enter_context(chromium())
+        stack.enter_context(server)
+        while not all(terminal["verdicts"] for terminal in server.items("terminals")):
+            time.sleep(3)
+        print(f"{len(names)} terminals, chromium {browser.version}, load average {os.getloadavg()[0]:.1f}")
+        print(f"{'':28}{'shown':>9}{'fastest':>9}{'server CPU':>12}{'page CPU':>10}{'sent':>9}")
+        for label, wanted in pages.items():
+            loads = []
+            for _ in range(options.loads):
+                if wanted[0] == "/":
+                    greet(peer, server, listed)
+                loads.append(load(browser, server, *wanted))
+            shown, own, page, sent = map(statistics.median, zip(*loads, strict=True))
+            times = f"{shown:6.0f} ms{min(loads)[0]:6.0f} ms{own:9.0f} ms{page:7.0f} ms"
+            print(f"{label:28}{times}{sent:6.0f} kB", flush=True)
+
+
+if __name__ == "__main__":
+    main()
