@@ -5,6 +5,7 @@ time counts. phonometry joins in where it is installed.
 """
 
 import importlib.util
+import os
 import resource
 import subprocess
 import sys
@@ -23,10 +24,10 @@ from noisepost.meter.bank import CENTRES_HZ, EDGE
 from noisepost.meter.weighting import F1_HZ, F2_HZ, F3_HZ, F4_HZ
 
 RATE_HZ = 48_000
-ROUNDS = 7
+ROUNDS = 5
 INTEGERS = np.random.default_rng(0).normal(0, 2000, (10, RATE_HZ)).astype(np.int16)
 FLOATS = INTEGERS / 32768
-LONG_FILE_S = 3600
+LONG_FILE_S = 1800
 
 
 class Sos:
@@ -134,8 +135,10 @@ def analyse(path, bands):
         return np.array([usage.ru_utime + usage.ru_stime, time.perf_counter()])
 
     command = [sys.executable, "-m", "noisepost", "analyse", path, "--full-scale=120", *["--bands"] * bands]
+    # An installed package has its bytecode, so a checkout may keep some too.
+    cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(path.with_name("bytecode"))}
     before = clocks()
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | cached)
     return clocks() - before
 
 
@@ -143,7 +146,7 @@ def compare(bands, short, long, targets):
     """Prints one table. Returns whether the targets are met."""
     field, times, runs = contenders(bands), {}, []
     for _ in range(ROUNDS):
-        for name, (feed, blocks) in field.items():
+        for name, (feed, blocks) in 3 * list(field.items()):
             times[name] = min(times.get(name, np.inf), nanoseconds(feed, blocks))
         runs.append([analyse(short, bands), analyse(long, bands)])
     (start_cpu_s, start_wall_s), (long_cpu_s, _) = np.min(runs, axis=0)

@@ -3,11 +3,12 @@
 
 #include "shared_loops.h"
 
-static extremes scan(const double *x, size_t count) {
-    extremes found = {x[0], x[0]};
+static extremes copy(const double *values, size_t count, double *x) {
+    extremes found = {values[0], values[0]};
     for (size_t i = 0; i < count; i++) {
-        if (!isfinite(x[i])) return (extremes){-INFINITY, INFINITY};
-        found = (extremes){smaller(found.low, x[i]), larger(found.high, x[i])};
+        x[i] = values[i];
+        found = isfinite(x[i]) ? (extremes){smaller(found.low, x[i]), larger(found.high, x[i])}
+                               : (extremes){-INFINITY, INFINITY};
     }
     return found;
 }

@@ -1,6 +1,7 @@
 /* The inner loops that are the same on every path. Each path compiles them for its own instructions. */
 
-static extremes scan(const double *x, size_t count);
+/* Copies `count` values to x, where they may be already, and finds their extremes. Each path has its own. */
+static extremes copy(const double *values, size_t count, double *x);
 
 INLINE extremes convert_int16(const int16_t *samples, ptrdiff_t count, ptrdiff_t stride, double *x) {
     int16_t low = *samples, high = *samples;
@@ -13,16 +14,27 @@ INLINE extremes convert_int16(const int16_t *samples, ptrdiff_t count, ptrdiff_t
     return (extremes){low * 0x1p-15, high * 0x1p-15};
 }
 
+INLINE extremes convert_int32(const int32_t *samples, ptrdiff_t count, ptrdiff_t stride, double *x) {
+    int32_t low = *samples, high = *samples;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        int32_t sample = samples[i * stride];
+        low = sample < low ? sample : low;
+        high = sample > high ? sample : high;
+        x[i] = sample * 0x1p-31;
+    }
+    return (extremes){low * 0x1p-31, high * 0x1p-31};
+}
+
 INLINE extremes convert_samples(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x) {
     ptrdiff_t end = (ptrdiff_t)count;
     if (format == NPK_INT16) return convert_int16(samples, end, stride, x);
-    if (format == NPK_INT32)
-        for (ptrdiff_t i = 0; i < end; i++) x[i] = ((const int32_t *)samples)[i * stride] * 0x1p-31;
-    else if (format == NPK_FLOAT32)
+    if (format == NPK_INT32) return convert_int32(samples, end, stride, x);
+    if (format == NPK_FLOAT64 && stride == 1) return copy(samples, count, x);
+    if (format == NPK_FLOAT32)
         for (ptrdiff_t i = 0; i < end; i++) x[i] = ((const float *)samples)[i * stride];
     else
         for (ptrdiff_t i = 0; i < end; i++) x[i] = ((const double *)samples)[i * stride];
-    return scan(x, count);
+    return copy(x, count, x);
 }
 
 static extremes convert(const void *samples, npk_format format, size_t count, ptrdiff_t stride, double *x) {

@@ -44,19 +44,21 @@ INLINE double total(vec v) {
 
 /* ---- Input ---- */
 
-static extremes scan(const double *x, size_t count) {
+static extremes copy(const double *values, size_t count, double *x) {
     enum { WAYS = 4 }; /* independent chains, to hide each instruction's latency */
     vec low[WAYS], high[WAYS], poison[WAYS];
-    UNROLLED for (int w = 0; w < WAYS; w++) low[w] = high[w] = all(x[0]), poison[w] = all(0);
+    UNROLLED for (int w = 0; w < WAYS; w++) low[w] = high[w] = all(values[0]), poison[w] = all(0);
     size_t i = 0;
     for (; i + WAYS * LANES <= count; i += WAYS * LANES)
         UNROLLED for (int w = 0; w < WAYS; w++) {
-            vec v = load(x + i + w * LANES);
+            vec v = load(values + i + w * LANES);
+            store(x + i + w * LANES, v);
             low[w] = vec_min(low[w], v);
             high[w] = vec_max(high[w], v);
             poison[w] += v * 0; /* NaN from NaN and from infinity */
         }
     for (; i < count; i++) {
+        x[i] = values[i];
         low[0] = vec_min(low[0], all(x[i]));
         high[0] = vec_max(high[0], all(x[i]));
         poison[0] += x[i] * 0;

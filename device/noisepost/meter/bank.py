@@ -11,7 +11,7 @@ EDGE = 10**0.05
 """A band's upper edge over its centre."""
 
 _SECTIONS = 4
-_HIGHEST_EDGE = 0.47
+HIGHEST_EDGE = 0.47
 """In cycles a sample. Closer to half the rate, a band's lower skirt leaves the class 1 limits."""
 _HALVING_EDGE = 0.19
 """A band that ends below this, in cycles a sample, is left to the next stage."""
@@ -31,7 +31,7 @@ def design_bank(rate_hz: int) -> list[Stage]:
     """Stage k runs at the rate over 2^k. Bands that the rate cannot cover are in none."""
     edges = CENTRES_HZ * EDGE / rate_hz
     stage_of = np.maximum(0, np.floor(np.log2(2 * _HALVING_EDGE / edges))).astype(int)
-    stage_of[edges > _HIGHEST_EDGE] = -1
+    stage_of[edges > HIGHEST_EDGE] = -1
     stages = []
     for stage in range(stage_of[0] + 1):
         bands = np.flatnonzero(stage_of == stage)
@@ -55,7 +55,7 @@ def _butterworth(centres: Floats) -> tuple[Floats, Floats, Floats]:
 def design_halving(count: int) -> Floats:
     """Allpass coefficients of an elliptic half-band filter, as (count, 2): earlier and later sample.
 
-    After Valenzuela and Constantinides (1983). With 3 in each branch it stops over 100 dB.
+    After Valenzuela and Constantinides (1983).
     """
     k = np.tan(np.pi * _HALVING_EDGE) ** 2
     root = (1 - k**2) ** 0.25

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noisepost.meter import BAND_NAMES
-from noisepost.meter.bank import CENTRES_HZ, EDGE
+from noisepost.meter.bank import CENTRES_HZ, EDGE, HIGHEST_EDGE
 from noisepost.meter.frames import Floats
 from noisepost.selftest import standard
 from noisepost.selftest.check import Check, closest
@@ -21,7 +21,7 @@ def band_filters(rate_hz: int) -> Iterator[Check]:
     """For each band that the rate covers, the tone that comes closest to each kind of limit."""
     tones_hz = _tones_hz(rate_hz)
     gains_db = np.array([tone_gains(tone_hz, rate_hz, bands=True).bands for tone_hz in tones_hz])
-    covered = np.flatnonzero(0.47 * rate_hz > CENTRES_HZ * EDGE)
+    covered = np.flatnonzero(CENTRES_HZ * EDGE / rate_hz <= HIGHEST_EDGE)
     for band in covered:
         yield from _one_band(int(band), tones_hz, -gains_db[:, band])
     between = (tones_hz >= CENTRES_HZ[1]) & (tones_hz <= CENTRES_HZ[covered[-2]])
