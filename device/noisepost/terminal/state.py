@@ -12,6 +12,7 @@ from typing import Generic, TypeVar
 import msgspec
 
 from noisepost.errors import InputError
+from noisepost.terminal.salvage import sync
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +93,7 @@ class StateFile(Generic[T]):
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self.path)
-            _sync_directory(self.path.parent)
+            sync(self.path.parent)
         except OSError as error:
             self._unsaved = content
             self.problem = f"cannot write {self.path}: {error.strerror}; free some space or replace the card"
@@ -114,11 +115,3 @@ class StateFile(Generic[T]):
             log.warning("%s is corrupt (%s), and was set aside as %s", self.path, error, aside.name)
         except OSError as failure:
             log.warning("%s is corrupt (%s), and cannot be moved: %s", self.path, error, failure.strerror)
-
-
-def _sync_directory(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
