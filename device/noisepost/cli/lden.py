@@ -77,6 +77,9 @@ def command(
     days, overall = lden.daily(totals, confidence), lden.overall(totals, confidence)
     if is_flat:
         days, overall = {day: doubted(figures) for day, figures in days.items()}, doubted(overall)
+    is_one_day = overall.Lden.coverage > 0.99 and all(day.Lden.coverage < 0.9 for day in days.values())
+    if is_one_day and night != "calendar":
+        log.info("no date has its whole night (see --night); `overall` has all the periods")
     flags = Flag(count.flags)
     if flags & Flag.OVERLOAD:
         log.warning("the meter was overloaded at times, so the true levels may be higher")
@@ -179,6 +182,6 @@ def _row(label: str, figures: lden.Indicators) -> list[str]:
         "-" if figure.value is None else str(figure).removesuffix(" dB") + ("" if figure.reliable else "*")
         for _, figure in figures.items()
     ]
-    reasons = [figure.reason for _, figure in reversed(figures.items()) if figure.value is not None]
-    note = figures.Lden.reason or next(filter(None, reasons), "")
-    return [label, *cells, f"{figures.Lden.coverage * 100:.0f} %", note if reasons else "not measured"]
+    measured = [(name, figure.reason) for name, figure in figures.items() if figure.value is not None]
+    note = figures.Lden.reason or "; ".join(f"{name}: {reason}" for name, reason in measured if reason)
+    return [label, *cells, f"{figures.Lden.coverage * 100:.0f} %", note if measured else "not measured"]

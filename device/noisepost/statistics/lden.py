@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.levels import Floats, level_of
 from noisepost.statistics.periods import PRESETS, Periods
+from noisepost.statistics.student import t_quantile
 from noisepost.statistics.totals import DayTotals, Tally, day_totals
 
 __all__ = ["PRESETS", "DayTotals", "Indicator", "Indicators", "Periods", "Tally"]
@@ -96,11 +97,15 @@ def _combined(by_period: Floats, weights: Floats | NDArray[np.bool_]) -> Floats:
 
 
 def _student(freedom: ArrayLike, confidence: float) -> Floats:
-    from scipy.special import stdtrit
-
+    """Degrees of freedom are rounded down to tenths, so that a year needs few quantiles."""
     if not 0 < confidence < 1:
         raise ValueError(f"the confidence must lie between 0 and 1, as in 0.95, not {confidence}")
-    return np.asarray(stdtrit(np.asarray(freedom, dtype=np.float64), (1 + confidence) / 2))
+    tenths = np.floor(np.asarray(freedom, dtype=np.float64) * 10 + 1e-6).clip(10)
+    distinct, index = np.unique(tenths, return_inverse=True)
+    quantiles = [
+        t_quantile(n / 10, (1 + confidence) / 2) if n < math.inf else math.nan for n in distinct.tolist()
+    ]
+    return np.asarray(np.array(quantiles)[index])
 
 
 def _indicator(
