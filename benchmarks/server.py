@@ -224,7 +224,8 @@ class Bench:
             items = response.json()["items"]
             return len(items) == 1000 and items[-1]["latest"] and items[-1]["health"]
 
-        self.timed("the fleet's 1,000 terminals", "/api/v1/terminals", full, "; target 500")
+        self.timed("1,000 terminals as JSON", "/api/v1/terminals", full, "; target 500")
+        self.timed("the fleet page", "/", lambda response: "terminal-0" in response.text, "; target 500")
         self.timed("metrics", "/metrics", lambda response: self.names[-1] in response.text)
         memory = Path(f"/proc/{self.server.process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
         show("the server's peak memory", f"{int(memory) / 1024:.0f} MB")

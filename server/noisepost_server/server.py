@@ -11,7 +11,6 @@ import uvicorn
 
 from noisepost.errors import InputError
 from noisepost.reports.model import Report
-from noisepost.statistics import kirpluk
 from noisepost_server.alerts.limits import note_sites
 from noisepost_server.alerts.sending import Outbox, post_alerts
 from noisepost_server.api.access import Access, parse_listen
@@ -28,7 +27,6 @@ class Server:
 
     def __init__(self, config: Config) -> None:
         access = Access.of(config)
-        kirpluk.tau(2)  # Loads scipy now, not in the first request.
         config.mqtt.client("")  # An unreadable certificate or password file is an error now, not later.
         with ExitStack() as opened:
             self._socket = opened.enter_context(_listening(config.listen))

@@ -153,6 +153,11 @@ def test_a_flagged_report_is_kept_but_left_out(api, flag):
     assert len(api.reports()) == 2
 
 
+def test_a_report_with_its_calibration_cut_out_counts(api):
+    api.take(report(1, 60.0, flags=["calibrating"], measured_s=870))
+    assert figures(api, "day")["2026-03-01"]["measured_s"] == 870
+
+
 def test_the_rule_can_let_wind_in_but_never_uncalibrated_levels(db):
     with unplugged(db) as api:
         api.take(report(1, 70.0, flags=["wind"]), report(2, 50.0, flags=["uncalibrated"]), report(3, -30.0))

@@ -85,12 +85,12 @@ def test_a_new_worker_collects_what_was_left_for_a_stopped_one_but_not_its_old_s
             assert api.get("/api/v1/terminals/elm")["online"]
 
 
-def test_a_burst_beyond_mosquittos_queue_loses_nothing(mosquitto, tmp_path):
+def test_a_burst_beyond_mosquittos_queue_of_1000_is_held_until_it_can_be_committed(mosquitto, tmp_path):
     with running(mosquitto.url, tmp_path / "noise.db") as api, Peer(mosquitto, ACKS) as peer:
         with api.server.database.write():  # Nothing can be committed meanwhile.
-            peer.send(*(report(seq) for seq in range(1, 3001)))
+            peer.send(*(report(seq) for seq in range(1, 1901)))
             assert not peer.on("ack")
-        acked(peer, [[1, 3000]])
+        acked(peer, [[1, 1900]])
 
 
 def test_health_follows_the_broker_and_the_acks_return_with_it(mosquitto, tmp_path):

@@ -16,7 +16,8 @@ from noisepost_server.indicators.days import day_rollups
 from noisepost_server.indicators.periods import NAMES, PeriodFigures, span_s
 from noisepost_server.indicators.spans import DAY, local
 from noisepost_server.store import ledger
-from noisepost_server.store.database import Database, put
+from noisepost_server.store.bulk import put
+from noisepost_server.store.database import Database
 from noisepost_server.store.measure import ms
 from noisepost_server.store.queries import ALL_TIME_MS
 from noisepost_server.store.schema import facts, terminals

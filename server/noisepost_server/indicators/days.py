@@ -17,7 +17,8 @@ from noisepost.statistics.periods import instant_s
 from noisepost_server.config import Site
 from noisepost_server.indicators.rolling import Dated, roll
 from noisepost_server.indicators.rollup import Rollup
-from noisepost_server.store.database import Database, Row, cause_of, put
+from noisepost_server.store.bulk import Row, put
+from noisepost_server.store.database import Database, cause_of
 from noisepost_server.store.measure import Measure
 from noisepost_server.store.schema import DAY_MS, days, measures, revisions
 

@@ -77,11 +77,17 @@ def roll(measures: Sequence[Dated], from_ms: int, to_ms: int, leave_out: Sequenc
 def _reason(dated: Dated, leave_out: Sequence[str], span_ms: int) -> str | None:
     """Why a report does not count."""
     measure = dated.measure
-    if measure.flags and (flag := next((flag for flag in leave_out if flag in measure.flags), None)):
-        return flag
+    for flag in leave_out if measure.flags else ():
+        if flag in measure.flags and not (flag == "calibrating" and _has_cut(dated)):
+            return flag
     if (measure.leq[0] or 0) < 0:
         return "uncalibrated"
     return "too_long" if span_ms <= 2 * HOUR_MS and _is_coarse(dated) else None
+
+
+def _has_cut(dated: Dated) -> bool:
+    """A terminal cuts a calibration or a check out of its report, and the rest is the street."""
+    return dated.measure.measured_s <= (dated.end_ms - dated.start_ms) / 1000 - 1
 
 
 def _is_coarse(dated: Dated) -> bool:

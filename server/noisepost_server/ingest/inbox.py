@@ -9,12 +9,11 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from noisepost.reports.messages import Live
 from noisepost_server.ingest.intake import Item, Notice, Received, Refusal, examine, refusal
-from noisepost_server.ingest.link import Listener
+from noisepost_server.ingest.link import WINDOW, Listener
 from noisepost_server.store import writer
 from noisepost_server.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
-_MOST_ITEMS = 2000
 _MOST_BYTES = 2**25
 _LULL_S = 0.01
 _WARN_EVERY_S = 10.0
@@ -40,7 +39,7 @@ class Inbox:
     @property
     def full(self) -> bool:
         """Whether reading must wait for a commit."""
-        return len(self._items) >= _MOST_ITEMS or self._bytes > _MOST_BYTES
+        return len(self._items) >= WINDOW // 2 or self._bytes > _MOST_BYTES
 
     def is_ripe(self, longest_s: float) -> bool:
         """Whether to commit now: at a lull, or when the first message has waited this long."""
@@ -71,7 +70,7 @@ class Inbox:
             self._bytes += len(item.excerpt if isinstance(item, Refusal) else payload)
 
     def salvage(self, link: Listener, message: MQTTMessage) -> None:
-        """As `receive`, from a stopped worker's session. Its statuses are old, and this worker has its own."""
+        """As `receive`, from a stopped worker's session. Its statuses are old, and are dropped."""
         if not message.topic.endswith(("/status", "/live")):
             self.receive(link, message)
         elif message.qos:

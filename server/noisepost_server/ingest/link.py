@@ -19,8 +19,9 @@ from noisepost import mqtt
 from noisepost.reports.messages import Kind, topic
 
 log = logging.getLogger(__name__)
-WINDOW = 20_000
-"""Messages that the broker may send before any is acknowledged. Mosquitto drops those 1000 beyond it."""
+WINDOW = 1000
+"""Messages that the broker may send before any is acknowledged. More would not buffer more: a default
+Mosquitto drops what waits for a slow socket beyond 1000 packets, and then waits for it to be acknowledged."""
 SESSION_S = 7 * 86400
 TIMEOUT_S = 5.0
 _IN_FLIGHT = 20
@@ -87,14 +88,16 @@ class Listener(_Link):
         if self.open:
             self._client.ack(mid, 1)
 
-    def turn(self, timeout_s: float) -> None:
-        """Wait for a message, and take a few more if they are there."""
+    def turn(self, timeout_s: float) -> bool:
+        """Wait for a message, and take a few more if they are there. Says whether that was all."""
         before_s = self.heard_s
         self._drive(self._client.loop, timeout_s)
         for _ in range(_IN_FLIGHT // 3):
-            if self.heard_s != before_s:
-                before_s = self.heard_s
-                self._drive(self._client.loop_read)
+            if self.heard_s == before_s:
+                return True
+            before_s = self.heard_s
+            self._drive(self._client.loop_read)
+        return False
 
     def _prepare(self, client: Client) -> None:
         client.manual_ack_set(True)
@@ -140,6 +143,11 @@ class Speaker(_Link):
     def busy(self) -> bool:
         """Whether the broker has yet to take some message."""
         return self.open and bool(self._waiting or self._flying)
+
+    @property
+    def backlog(self) -> int:
+        """Messages that wait to be published."""
+        return len(self._waiting)
 
     def publish(self, key: Hashable, message: Outgoing) -> None:
         """Queue a message in place of any that still waits under `key`."""

@@ -7,7 +7,8 @@ import sqlalchemy as sa
 
 from noisepost import mqtt
 from noisepost_server.ingest.link import Listener, Receive, Speaker, subscriptions
-from noisepost_server.store.database import Database, put
+from noisepost_server.store.bulk import put
+from noisepost_server.store.database import Database
 from noisepost_server.store.schema import sessions
 
 log = logging.getLogger(__name__)

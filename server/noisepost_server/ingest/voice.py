@@ -16,6 +16,7 @@ from noisepost_server.store.database import Database
 from noisepost_server.store.writer import Outcome
 
 log = logging.getLogger(__name__)
+_MOST_WAITING = 50_000
 _encode = msgspec.json.encode
 
 
@@ -39,7 +40,10 @@ class Voice:
         for item in outcome.newest if self._republish else ():
             if entity := fiware.entity(self._sites[item.terminal], item.report):
                 message = Outgoing(f"noisepost/{item.terminal}/fiware", _encode(entity))
-                speaker.publish((item.terminal, item.stream, item.seq), message)
+                swamped = speaker.backlog > _MOST_WAITING  # Then only each terminal's newest is kept.
+                speaker.publish(
+                    (item.terminal,) if swamped else (item.terminal, item.stream, item.seq), message
+                )
 
     def send_alerts(self, speaker: Speaker) -> None:
         """An alert that the broker does not accept is sent again when its lease ends."""

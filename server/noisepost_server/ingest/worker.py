@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 _BATCH_S = 0.2
 _TICK_S = 0.5
 _STEADY_S = 5.0
+_STARVED_S = 1.0
 
 
 class _Links(NamedTuple):
@@ -42,6 +43,7 @@ class Worker:
         self._sessions = Sessions(database, config.mqtt, self._client_id, self.inbox.salvage)
         self._voice, self._chores = Voice(config, database, sites), Chores(config, database, sites)
         self._links: _Links | None = None
+        self._caught_up = True
         self._connect_at_s = self._beat_at_s = self._tick_at_s = self._chores_at_s = self._pause_s = 0.0
         self._broker_problem: str | None = "not yet subscribed"
         self._database_problem: str | None = None
@@ -92,11 +94,13 @@ class Worker:
             self.stop.wait(wait_s)
             return
         (listener, speaker), adopted = self._links, self._sessions.adopted
-        speaker.turn(0)
         if not self.inbox.full:
-            listener.turn(min(wait_s, 0.001) if speaker.busy or adopted else wait_s)
             if adopted:
                 adopted.turn(0)
+            if not listener.turn(min(wait_s, 0.001) if speaker.busy or adopted else wait_s):
+                return  # Reading comes first: the broker drops reports that wait, and acks only merge.
+            self._caught_up = True
+        speaker.turn(0)
 
     def _commit(self) -> None:
         outcome = self.inbox.commit()
@@ -111,13 +115,15 @@ class Worker:
             self._sessions.beat(time.time(), connected=not self._broker_problem)
             if self._database_problem:
                 log.info("the database works again")
-                self._database_problem, self._chores.listening_since_s = None, time.time()
+                self._hang_up("connecting again")  # The broker then repeats what it dropped meanwhile.
+                self._database_problem = None
         if now_s >= self._tick_at_s:
             self._tick_at_s = now_s + _TICK_S
             self.inbox.commit_live()
             if self._links:
                 self._voice.send_alerts(self._links.speaker)
-        if now_s >= self._chores_at_s:
+        if now_s >= self._chores_at_s + (0 if self._caught_up or not self._links else _STARVED_S):
+            self._caught_up = False  # Behind a backlog, they wait.
             self._do_chores()
 
     def _do_chores(self) -> None:

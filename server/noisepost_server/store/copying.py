@@ -8,9 +8,10 @@ import sqlalchemy as sa
 
 from noisepost.errors import InputError
 from noisepost_server.store import schema
+from noisepost_server.store.bulk import append
 from noisepost_server.store.database import Database
 
-_ROWS = 1000
+_ROWS = 500
 _DATA = (schema.streams, schema.events, schema.alerts, schema.quarantine)
 Counts = dict[str, int]
 
@@ -27,7 +28,7 @@ def copy(source: Database, target: Database) -> Counts:
             for rows in (
                 reading.execute(table.select().execution_options(yield_per=_ROWS)).mappings().partitions()
             ):
-                writing.execute(table.insert(), [dict(row) for row in rows])
+                append(writing, table, [dict(row) for row in rows])
             if "id" in table.c and not target.is_sqlite:
                 counter = sa.func.pg_get_serial_sequence(table.name, "id")
                 writing.execute(sa.select(sa.func.setval(counter, sa.func.max(table.c.id))))

@@ -1,8 +1,7 @@
 """Opening SQLite or PostgreSQL, and the few places where the two differ."""
 
-import functools
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Self
@@ -11,14 +10,12 @@ import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from noisepost.errors import InputError
 from noisepost_server.store import schema
 
 VERSION_TABLE = "noisepost_version"
-Row = dict[str, Any]
 _MIGRATION_LOCK = 0x6E6F697365
 _ALEMBIC = threading.Lock()  # Its context is global.
 
@@ -133,30 +130,6 @@ def name_of(url: sa.URL) -> str:
 def cause_of(error: Exception) -> str:
     """The database's own first line, without the statement and its values."""
     return str(error.orig if isinstance(error, DBAPIError) else error).strip().partition("\n")[0]
-
-
-def insert(dialect: str, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that can take ON CONFLICT."""
-    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
-
-
-def put(connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
-    """Insert rows, or overwrite the given columns of those that are there."""
-    if rows:
-        connection.execute(_upsert(connection.dialect.name, table, tuple(rows[0])), rows)
-
-
-def add(connection: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
-    """Insert the rows that are not there."""
-    if rows:
-        connection.execute(insert(connection.dialect.name, table).on_conflict_do_nothing(), rows)
-
-
-@functools.cache
-def _upsert(dialect: str, table: sa.Table, columns: tuple[str, ...]) -> sa.Insert:
-    statement = insert(dialect, table)
-    changes = {name: statement.excluded[name] for name in columns if name not in table.primary_key.columns}
-    return statement.on_conflict_do_update(index_elements=table.primary_key, set_=changes)
 
 
 def _sqlite_engine(url: sa.URL, create: bool) -> sa.Engine:

@@ -10,7 +10,8 @@ import sqlalchemy as sa
 
 from noisepost.reports.messages import MAX_RANGES, Ack, Status
 from noisepost_server.alerts.episodes import Episodes
-from noisepost_server.store.database import Database, Row, add, put
+from noisepost_server.store.bulk import Row, add, put
+from noisepost_server.store.database import Database
 from noisepost_server.store.measure import Latest
 from noisepost_server.store.ranges import Ranges
 from noisepost_server.store.schema import streams, terminals

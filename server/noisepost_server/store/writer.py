@@ -13,13 +13,19 @@ from noisepost.reports.messages import Ack, Live, Status, topic
 from noisepost.reports.model import Event, Report
 from noisepost_server.ingest.intake import Item, Notice, Received, Refusal, examine, refusal
 from noisepost_server.store import ranges, schema
-from noisepost_server.store.database import Database, add, insert, put
+from noisepost_server.store.bulk import add, append, put
+from noisepost_server.store.database import Database
 from noisepost_server.store.ledger import Account, Stream, accounts
 from noisepost_server.store.measure import latest_of, ms
 from noisepost_server.store.schema import DAY_MS
 
 QUARANTINE_ROWS = 1000
 _BATCH = 1000
+_REVISED = {
+    "revision": "revisions.revision + excluded.revision",
+    "from_ms": "CASE WHEN excluded.from_ms < revisions.from_ms "
+    "THEN excluded.from_ms ELSE revisions.from_ms END",
+}
 
 
 @dataclass
@@ -165,15 +171,13 @@ class _Batch:
             self._touched[status.terminal, stream] = None
 
     def _write_reports(self, stored: list[Received]) -> None:
-        if not stored:
-            return
         keys = [
             {"terminal": r.terminal, "stream": r.stream, "seq": r.seq, "start_ms": r.start_ms} for r in stored
         ]
         pairs = list(zip(keys, stored, strict=True))
-        self._connection.execute(schema.reports.insert(), [key | {"body": r.body} for key, r in pairs])
+        append(self._connection, schema.reports, [key | {"body": r.body} for key, r in pairs])
         measures = [key | {"end_ms": r.end_ms, "body": r.measure} for key, r in pairs]
-        self._connection.execute(schema.measures.insert(), measures)
+        append(self._connection, schema.measures, measures)
 
     def _write_revisions(self, stored: list[Received]) -> None:
         changes: dict[tuple[str, int], list[int]] = {}
@@ -185,18 +189,7 @@ class _Batch:
             | {"changed_s": self._now_s}
             for (terminal, day), starts in changes.items()
         ]
-        if rows:
-            table = schema.revisions
-            statement = insert(self._connection.dialect.name, table)
-            new, old = statement.excluded, table.c
-            earliest = sa.case((new.from_ms < old.from_ms, new.from_ms), else_=old.from_ms)
-            merged = {
-                "revision": old.revision + new.revision,
-                "from_ms": earliest,
-                "changed_s": new.changed_s,
-            }
-            upsert = statement.on_conflict_do_update(index_elements=table.primary_key, set_=merged)
-            self._connection.execute(upsert, rows)
+        put(self._connection, schema.revisions, rows, _REVISED)
 
     def _write_events(self, stored: list[Received]) -> None:
         """An event comes on its own and again in a report. The report's is the one that stays."""

@@ -82,3 +82,6 @@ def upgrade() -> None:
         sa.UniqueConstraint("fingerprint", name="quarantine_once"),
     )
     _table("sessions", {"client_id": NAME}, {"seen_s": TIME}, {})
+    if op.get_bind().dialect.name == "postgresql":  # Keep bodies in their rows; they do not compress further.
+        for name in ("reports", "measures"):
+            op.execute(f"ALTER TABLE {name} SET (toast_tuple_target = 8160)")
