@@ -1,6 +1,6 @@
 """The pages in Debian's chromium, from a real server process with a fleet of 1,000 terminals.
 
-    python -m benchmarks.dashboard [--terminals 1000] [--loads 11]
+    python -m benchmarks.dashboard [--terminals 1000] [--days 365] [--loads 11]
 
 Every load has an empty cache. A page counts as shown at the first frame that is painted after its load
 event. On a busy machine the CPU times say more than the wall time does.
@@ -33,10 +33,10 @@ SHOWN = """window.shown = new Promise((resolve) => addEventListener("load", () =
 BYTES = "performance.getEntries().reduce((sum, entry) => sum + (entry.transferSize ?? 0), 0)"
 
 
-def fill(path, names):
-    """A day for each terminal, so that it has four verdicts; a year of full quarter-hours for the first."""
+def fill(path, names, days):
+    """A day for each terminal, so that it has four verdicts; `days` of full quarter-hours for the first."""
     full = Reports()
-    year = (full.payload(names[0], seq, FIRST) for seq in range(1, 365 * 96 + 1))
+    year = (full.payload(names[0], seq, FIRST) for seq in range(1, days * 96 + 1))
     day = (
         report(
             hour + 1, 45.0 + number % 25, terminal=name, start=FIRST + timedelta(hours=hour), length_s=3600
@@ -49,14 +49,26 @@ def fill(path, names):
         writer.store_reports(database, (msgspec.convert(each, Report) for each in day), time.time())
 
 
-def greet(peer, server, names):
-    """A status and a live level from each terminal."""
-    live = json.dumps({"time": "2026-03-02T09:00:00Z", "LAeq": 61.2, "LAFmax": 64.0})
+def greet(peer, names):
     health = {"uptime_s": 86400, "clock_synced": True, "disk_free_mb": 20000, "backlog": 0}
+    peer.send(
+        *({"schema": 1, "terminal": name, "online": True, "health": health} for name in names), kind="status"
+    )
+
+
+def send_live(peer, server, names):
+    """The server forgets a live level after 15 s, so each load gets new ones."""
+    now = datetime.now(UTC)
     for name in names:
-        peer.send({"schema": 1, "terminal": name, "online": True, "health": health}, kind="status")
-        peer.client.publish(f"noisepost/{name}/live", live)
-    wait_for(lambda: server.get(f"/api/v1/terminals/{names[-1]}")["live"], "the live levels")
+        peer.client.publish(
+            f"noisepost/{name}/live", json.dumps({"time": str(now), "LAeq": 61.2, "LAFmax": 64})
+        )
+
+    def arrived():
+        live = server.get(f"/api/v1/terminals/{names[-1]}")["live"]
+        return live and datetime.fromisoformat(live["time"]) == now
+
+    wait_for(arrived, "the live levels")
 
 
 def load(browser, server, path, selector, count):
@@ -78,6 +90,7 @@ def load(browser, server, path, selector, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--terminals", type=int, default=1000)
+    parser.add_argument("--days", type=int, default=365, help="of the first terminal's history, from 2")
     parser.add_argument("--loads", type=int, default=11, help="of each page; the median is given")
     options = parser.parse_args()
     names = [f"terminal-{number:05}" for number in range(options.terminals)]
@@ -92,7 +105,7 @@ def main():
     }
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        fill(folder / "noise.db", names)
+        fill(folder / "noise.db", names, options.days)
         (folder / "server.toml").write_text(CONFIG)
         broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
         server = ServerProcess(
@@ -100,6 +113,7 @@ def main():
         )
         peer, browser = stack.enter_context(Peer(broker)), stack.enter_context(chromium())
         stack.enter_context(server)
+        greet(peer, listed)
         while not all(terminal["verdicts"] for terminal in server.items("terminals")):
             time.sleep(3)
         print(f"{len(names)} terminals, chromium {browser.version}, load average {os.getloadavg()[0]:.1f}")
@@ -108,7 +122,7 @@ def main():
             loads = []
             for _ in range(options.loads):
                 if wanted[0] == "/":
-                    greet(peer, server, listed)
+                    send_live(peer, server, listed)
                 loads.append(load(browser, server, *wanted))
             shown, own, page, sent = map(statistics.median, zip(*loads, strict=True))
             times = f"{shown:6.0f} ms{min(loads)[0]:6.0f} ms{own:9.0f} ms{page:7.0f} ms"

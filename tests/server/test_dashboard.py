@@ -62,18 +62,24 @@ def place(page, day, hour, minute=7):
 
 
 def shades(page, hour, low_db, high_db):
-    """The opacities in a column of the chart on the 10th, between two levels."""
+    return opacities(
+        page, "course", datetime(2026, 3, 10, hour, 7, tzinfo=BERLIN).timestamp(), low_db, high_db
+    )
+
+
+def opacities(page, chart, x, low_db, high_db):
+    """Those that occur in a column of a chart, between two levels."""
     return page.evaluate(
-        """([time, low, high]) => {
-            const { plot } = drawn.get(document.getElementById("course"));
+        """([chart, x, low, high]) => {
+            const { plot } = drawn.get(document.getElementById(chart));
             const [top, bottom] = [high, low].map((level) => plot.valToPos(level, "y", true));
             const { canvas } = plot.ctx;
             const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
             copy.drawImage(canvas, 0, 0);
-            const { data } = copy.getImageData(plot.valToPos(time, "x", true), top, 1, bottom - top);
+            const { data } = copy.getImageData(plot.valToPos(x, "x", true), top, 1, bottom - top);
             return [...new Set(data.filter((_, index) => index % 4 === 3))];
         }""",
-        [datetime(2026, 3, 10, hour, 7, tzinfo=BERLIN).timestamp(), low_db, high_db],
+        [chart, x, low_db, high_db],
     )
 
 
@@ -187,6 +193,10 @@ def test_seconds_of_an_uncalibrated_terminal_fill_the_chart_and_say_what_they_ar
     assert "Not calibrated" in text(page.locator("#history"))
     assert "\N{MINUS SIGN}35.5" in text(page.locator(".readout"))
     assert page.locator("#distribution canvas").count() == 1
+    assert (opacities(page, "spectrum", 0, -74, -71), opacities(page, "spectrum", 0, -58, -52)) == (
+        [255],
+        [0],
+    )
     assert "imulated" not in text(page.locator("main"))
 
 

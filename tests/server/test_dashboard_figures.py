@@ -101,3 +101,15 @@ def test_a_large_fleet_is_paged_and_a_search_reaches_every_page(database):
     second = roster.roster(parts, "", 2)
     assert (second.pages, len(second.groups["all"]), second.groups["all"][0][0].id) == (2, 205, "pole-1000")
     assert [row[0].id for row in roster.roster(parts, "1204", 2).groups["all"]] == ["pole-1204"]
+
+
+def test_the_chart_marks_as_left_out_just_what_the_indicators_leave_out(database):
+    cut, whole = ({"flags": ["calibrating"], "measured_s": measured_s} for measured_s in (800.0, 900.0))
+    store(
+        database,
+        [report(1, **cut), report(2, **whole), report(3, flags=["overload"]), report(4, flags=["wind"])],
+    )
+    steps = course.course(database, ELM, day("2026-03-01")).steps
+    (total,) = dates.over_dates(database, ELM, "total", MARCH.date(), MARCH.date())
+    assert [step.left_out for step in steps] == [False, True, False, True]
+    assert total.left_out_s == {"calibrating": 900, "wind": 900}

@@ -175,3 +175,11 @@ def test_history_reaches_the_start_with_no_hole_but_its_outage_when_the_clocks_c
     assert all(after.seq == before.seq + 1 for before, after in pairwise(reports))
     assert sum(each.measured_s for each in reports) == (24 + 6 - 1.7) * 3600 + 423
     assert any(each.events for each in reports)
+
+
+def test_the_longer_reports_of_older_days_keep_the_streets_energy():
+    place, end = town.PLACES[1], datetime(2026, 3, 4, tzinfo=BERLIN)
+    hour = list(history.history(place, round(end.timestamp()), 2))[2][8]
+    levels_db = place.street.model().levels(hour.start.timestamp(), 3600).levels_db
+    assert hour.LAeq.value == pytest.approx(10 * np.log10(np.mean(10 ** (levels_db / 10))), abs=0.01)
+    assert hour.percentiles["L50"].value == pytest.approx(np.median(levels_db), abs=0.1)

@@ -75,6 +75,7 @@ def others():
     )
     for seq in (1, 2):
         counts = {"first_db": -35.5, "step_db": 0.1, "counts": [5]}
-        yield report(seq, -35.5, terminal="raw", length_s=2, flags=["uncalibrated"], histogram=counts)
+        more = {"flags": ["uncalibrated"], "histogram": counts, "bands": {"20": -70.0, "25": -40.0}}
+        yield report(seq, -35.5, terminal="raw", length_s=2, **more)
     for seq in range(1, 49):
         yield report(seq, terminal="ldn", length_s=3600)

@@ -21,7 +21,7 @@ class Condition:
 def condition_of(terminal: Terminal) -> Condition:
     """Of the equipment. A noisy site is no fault."""
     reasons = [alert.message for alert in terminal.alerts if alert.kind != "exceedance"]
-    reasons += terminal.health.problems if terminal.health else []
+    reasons += map(words.sentence, terminal.health.problems) if terminal.health else []
     if terminal.latest and (faults := [words.flag(f) for f in _FAULTS if f in terminal.latest.flags]):
         reasons.append(f"Latest report: {', '.join(faults)}.")
     if terminal.missing:

@@ -11,7 +11,7 @@ import msgspec
 from noisepost.reports.model import Estimate, LevelCounts
 from noisepost.times import format_duration
 from noisepost_server.api.models import Figure, Indicators
-from noisepost_server.config import Site
+from noisepost_server.config import NEVER_COUNTED, Site
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.window import DAY_S, Window, ticks
 from noisepost_server.indicators.compute import indicators
@@ -40,6 +40,13 @@ class Reading(msgspec.Struct, kw_only=True):
     histogram: LevelCounts | None = None
     bands: dict[str, float | None] | None = None
     flags: list[str] = []
+
+    def left_out_for(self, site: Site) -> list[str]:
+        """The flags that keep it out of the indicators. A calibration that was cut out of it does not."""
+        cut = self.measured_s <= (self.end - self.start).total_seconds() - 1
+        return [
+            word for word in self.flags if word in site.rule.flags and not (word == "calibrating" and cut)
+        ]
 
 
 @dataclass(frozen=True)
@@ -96,23 +103,23 @@ def _by_report(database: Database, site: Site, window: Window) -> Course:
     within = queries.report_page(database, site.terminal, (from_ms, to_ms), MOST_REPORTS, newest_first=True)
     before = queries.report_page(database, site.terminal, (-(2**62), from_ms), 1, newest_first=True)
     payloads = within.payloads + ([] if within.next else before.payloads)
-    readings, steps, reached_s, leave_out = [], [], window.from_s, set(site.rule.flags)
+    readings, steps, reached_s = [], [], window.from_s
     for reading in map(_READING.decode, reversed(payloads)):
         if (to_s := reading.end.timestamp()) > reached_s:  # Of two that overlap, the earlier one is shown.
-            steps.append(_report_step(reading, site, max(reading.start.timestamp(), reached_s), leave_out))
+            steps.append(_report_step(reading, site, max(reading.start.timestamp(), reached_s)))
             readings.append(reading)
             reached_s = to_s
     return Course("report", steps, readings, cut=within.next is not None)
 
 
-def _report_step(reading: Reading, site: Site, from_s: float, leave_out: set[str]) -> Step:
-    causes = [word for word in reading.flags if word in leave_out]
-    notes = [words.flag(word) for word in reading.flags if word not in leave_out]
+def _report_step(reading: Reading, site: Site, from_s: float) -> Step:
+    causes = reading.left_out_for(site)
+    notes = [words.flag(word) for word in reading.flags if word not in causes]
     if causes:
         notes.insert(0, f"left out of the indicators: {', '.join(map(words.flag, causes))}")
     label = words.stretch(reading.start, reading.end, site.zone)
     levels: Levels = {"LAeq": reading.LAeq, **_percentiles(reading.percentiles), "LAFmax": reading.LAFmax}
-    shaded = bool(set(causes) - {"uncalibrated", "band_limited"})  # Those two would shade the whole chart.
+    shaded = bool(set(causes) - set(NEVER_COUNTED))  # Those two would shade the whole chart.
     return Step(from_s, reading.end.timestamp(), label, "; ".join(notes), shaded, levels)
 
 

@@ -33,9 +33,8 @@ class Profile:
 
 def of_readings(readings: Sequence[Reading], site: Site) -> Profile:
     """Of those that count in the indicators; or else of those that only lack a calibration or a date."""
-    leave_out = set(site.rule.flags)
-    sound = [each for each in readings if leave_out.intersection(each.flags) <= _STILL_SOUND]
-    counted = [each for each in sound if leave_out.isdisjoint(each.flags)] or sound
+    sound = [each for each in readings if _STILL_SOUND.issuperset(each.left_out_for(site))]
+    counted = [each for each in sound if not each.left_out_for(site)] or sound
     seconds, doses, times_s = (
         np.zeros(_CLASSES),
         defaultdict[str, float](float),

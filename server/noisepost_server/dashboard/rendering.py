@@ -11,6 +11,7 @@ from markupsafe import Markup
 from noisepost.times import format_duration
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.assets import assets
+from noisepost_server.dashboard.rows import listed
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -54,7 +55,7 @@ _TEMPLATES.filters |= {
     },
     "duration": format_duration,
     "embedded": _embedded,
-    "quoted": lambda text: quote(text, safe=""),
+    "listed": listed,
     "thousands": "{:,}".format,
     "plain": "{:g}".format,
 }

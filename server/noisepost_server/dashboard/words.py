@@ -67,6 +67,11 @@ def flag(word: str) -> str:
     return _FLAGS.get(word, word.replace("_", " "))
 
 
+def sentence(text: str) -> str:
+    """A message as the terminal or the server words it, with a capital and a full stop."""
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."
+
+
 def share(part: float) -> str:
     """Rounded down, so that too little never reads as enough."""
     return f"{math.floor(part * 100 + 1e-9)}\N{NO-BREAK SPACE}%"

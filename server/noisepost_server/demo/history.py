@@ -21,6 +21,7 @@ from noisepost_server.demo.town import RAIN, ROADWORKS_DB, ZONE, Place, Spell
 
 STREAM = "history"
 _QUARTER_S = 900
+_COARSE_S = 10
 _ZONE = parse_zone(ZONE)
 
 
@@ -34,8 +35,8 @@ def history(place: Place, end_s: int, days: int) -> Iterator[list[Report]]:
 
 
 def _interval_s(days_ago: int) -> int:
-    """A report costs about the same whatever its length, so older days get fewer."""
-    return _QUARTER_S if days_ago < 2 else 3600 if days_ago < 8 else 7200
+    """Each report takes time to make, so older days get fewer."""
+    return _QUARTER_S if days_ago < 2 else 3600 if days_ago < 8 else 10800
 
 
 class _Past:
@@ -77,7 +78,7 @@ class _Past:
         inside = np.zeros(len(time_s), bool)
         for spell in spells:
             start_s = instant_s(self._today - timedelta(spell.days_ago), spell.hour, _ZONE)
-            inside |= (time_s >= start_s) & (time_s < start_s + spell.hours * 3600)
+            inside |= (time_s >= start_s) & (time_s < start_s + round(spell.hours * 3600))
         return inside
 
     def _reported(self, frames: Frames, interval_s: int | None) -> Iterator[Report]:
@@ -90,5 +91,22 @@ class _Past:
             for found in detector.add(quarter):
                 if isinstance(found, Event):
                     reporter.note(found)
-            yield from reporter.add(quarter)
+            yield from reporter.add(_coarse(quarter) if (interval_s or 0) > _QUARTER_S else quarter)
         yield from reporter.finish()
+
+
+def _coarse(seconds: Frames) -> Frames:
+    """Longer frames for longer reports, with the same energy, extremes and distribution."""
+    assert seconds.band_exposure is not None
+    levels_db = seconds.level_db.reshape(-1, _COARSE_S)
+    return Frames(
+        time_s=seconds.time_s[::_COARSE_S],
+        duration_s=seconds.duration_s[::_COARSE_S] * _COARSE_S,
+        flags=seconds.flags[::_COARSE_S],
+        a_exposure=seconds.a_exposure.reshape(levels_db.shape).mean(axis=1),
+        level_db=levels_db[:, -1],
+        classes=seconds.classes.reshape(levels_db.shape),
+        laf_max_db=levels_db.max(axis=1),
+        laf_min_db=levels_db.min(axis=1),
+        band_exposure=seconds.band_exposure.reshape(*levels_db.shape, -1).mean(axis=1),
+    )

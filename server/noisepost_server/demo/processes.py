@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from iotcore import Broker
@@ -61,9 +61,9 @@ class Child:
         return None if self._reader.is_alive() else self._process.poll()
 
     @property
-    def last_words(self) -> str:
-        """The end of its log."""
-        return self._log.read_text(errors="replace").strip().rpartition("\n")[2].removeprefix("Error: ")
+    def said(self) -> list[str]:
+        """The lines of its log."""
+        return self._log.read_text(errors="replace").splitlines()
 
     def stop(self) -> None:
         """At once: its state is thrown away."""
@@ -71,8 +71,7 @@ class Child:
         self._process.wait()
         self._reader.join()
         assert self._process.stdin
-        with suppress(OSError):
-            self._process.stdin.close()
+        self._process.stdin.close()
 
     def _read(self, on_line: Callable[[bytes], None]) -> None:
         assert self._process.stdout

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import queue
 import tempfile
 import time
@@ -42,7 +43,10 @@ class Stage:
         except UnicodeEncodeError:
             raise InputError("the recording's path is not valid UTF-8; rename it") from None
         child = Child(["run", "--config", str(path), "--json"], folder / "log", self._reports.put)
-        self._watch(child, f"the terminal {role.site.terminal}", "the recording has ended; the page stays up")
+        name = f"the terminal {role.site.terminal}"
+        self._watch(
+            child, name, f"{name if role.site.simulated else 'the recording'} has ended; the page stays up"
+        )
 
     def start_history(self, days: int) -> None:
         """Newest first, in processes of low priority, so that it holds up neither reports nor pages."""
@@ -71,12 +75,21 @@ class Stage:
     def _check(self) -> None:
         if not self.server.alive:
             raise InputError("the server stopped by itself; the log above says why")
-        for child in [child for child in self._running if child.status is not None]:
-            name, ending = self._running.pop(child)
-            if child.status:
-                raise InputError(f"{name} stopped with status {child.status}: {child.last_words}")
-            if all(ending != other for _, other in self._running.values()):
-                log.info(ending)
+        for child in list(self._running):
+            if (status := child.status) is not None:
+                self._ended(child, status, *self._running.pop(child))
+
+    def _ended(self, child: Child, status: int, name: str, ending: str) -> None:
+        """A terminal that the user ends is part of the show: the page says that it is offline."""
+        if status > 0:
+            raise InputError(f"{name} failed: {' '.join(child.said[-1:]).removeprefix('Error: ')}")
+        for line in child.said:
+            if line.startswith(f"warning: {os.sep}"):  # Of a damaged recording; the page tells the others.
+                log.warning(line.removeprefix("warning: "))
+        if status:
+            log.warning("%s was ended by signal %d", name, -status)
+        elif all(ending != other for _, other in self._running.values()):
+            log.info(ending)
 
 
 @contextmanager

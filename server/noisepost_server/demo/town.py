@@ -10,7 +10,7 @@ PERIODS = "06,18,22"
 
 @dataclass(frozen=True)
 class Spell:
-    """From `hour` on the date `days_ago`, for `hours`."""
+    """From `hour` on the date `days_ago`, for `hours`. Both are in whole minutes."""
 
     days_ago: int
     hour: float
@@ -41,7 +41,7 @@ def _limits(day_db: float, evening_db: float, night_db: float, den_db: float) ->
     return {"Lday": day_db, "Levening": evening_db, "Lnight": night_db, "Lden": den_db}
 
 
-RAIN = (Spell(4, 13, 2.5), Spell(11, 2, 5), Spell(19, 9, 7))
+RAIN = (Spell(4, 13, 2.5), Spell(11, 3, 3), Spell(19, 9, 6))
 ROADWORKS_DB = 17.0
 PLACES = (
     Place(

@@ -7,7 +7,13 @@ painters.bars = (figure, { bars, unit, along, edges }, width) => {
   const labelled = bars.flatMap(([, label], index) => (label ? [index] : []));
   const thinning = Math.ceil((labelled.length * 27) / (width - 60));
   const ticks = labelled.filter((_, place) => place % thinning === 0);
-  const series = (colour) => ({ fill: colour, width: 0, points: { show: false }, paths: uPlot.paths.bars({ size: [0.82] }) });
+  const series = (colour) => ({
+    fill: colour,
+    fillTo: range[0], // Levels re full scale are negative, and their bars still stand on the axis.
+    width: 0,
+    points: { show: false },
+    paths: uPlot.paths.bars({ size: [0.82] }),
+  });
   const column = (marked) => bars.map((bar) => (bar[3] === marked ? bar[0] : null));
   const splits = () => ticks.map((index) => (edges ? index - 0.5 : index));
   const plot = new uPlot(

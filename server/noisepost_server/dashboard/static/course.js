@@ -101,7 +101,7 @@ class Pen {
     const width = isPercentile(name) || name === "LAFmax" ? 1.3 : 2.2;
     this.stroke(risers, `${colourOf(name)}${isPercentile(name) ? "50" : "90"}`, 0.8);
     this.stroke(sure, colourOf(name), width);
-    this.stroke(unsure, colourOf(name), width, [2, 1.5]);
+    this.stroke(unsure, colourOf(name), width, [3, 1.5]);
   }
 
   /** A period's limit is labelled above its line, and one that runs all through beside the chart. */

@@ -32,7 +32,7 @@ function morphNode(old, fresh) {
 }
 
 async function refresh(part) {
-  const url = new URL(location.pathname + location.search, location.origin);
+  const url = new URL(location.origin + location.pathname + location.search); // fetch refuses a user name.
   url.searchParams.set("part", part.dataset.part);
   const response = await fetch(url, { signal: AbortSignal.timeout?.(30000) });
   if (!response.ok) throw new Error(response.statusText);
