@@ -8,13 +8,15 @@ import tempfile
 import time
 import traceback
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
-from tests.support.damage import try_one
+from tests.support import damage
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def fuzz(try_one: Callable[[random.Random, Path], bool], description: str) -> None:
+    """`try_one` says whether its file was read, and raises on a fault."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--cases", type=int, default=20_000)
     parser.add_argument("--first", type=int, default=0, help="the first case's seed")
     arguments = parser.parse_args()
@@ -41,4 +43,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    fuzz(damage.try_one, __doc__)

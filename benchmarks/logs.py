@@ -9,6 +9,8 @@ import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
+from noisepost.meter.frames import BAND_NAMES
+
 TARGET_S, TARGET_MB, MONTH_DAYS = 5.0, 300.0, 31
 FORMS = {
     "ISO, comma": ("time,LAeq\n", "%Y-%m-%d", "DATE {clock},{level:.1f}\n"),
@@ -18,6 +20,11 @@ FORMS = {
         "time,LAeq,LAFmax,LAFmin,LCeq,LCpeak\n",
         "%Y-%m-%d",
         "DATE {clock}.{late_ms:03},{level:.1f},{more:.1f},{less:.1f},{more:.1f},{peak:.1f}\n",
+    ),
+    "31 third-octaves beside": (
+        "time,LAeq," + ",".join(f"LZeq {name} Hz" for name in BAND_NAMES) + "\n",
+        "%Y-%m-%d",
+        "DATE {clock},{level:.1f}" + ",{less:.1f}" * len(BAND_NAMES) + "\n",
     ),
 }
 

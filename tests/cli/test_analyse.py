@@ -124,6 +124,7 @@ def test_the_csv_has_a_row_for_each_report(tmp_path, wav):
         (["--csv", "nowhere/out.csv"], "does not exist"),
         (["--csv", "WAV"], "overwritten"),
         (["--plot", "out.bmp"], ".png"),
+        (["--plot", "out.png", "--csv", "out.png"], "both name"),
         (["WAV"], "twice"),
     ],
 )

@@ -177,6 +177,8 @@ def test_sources_that_run_at_the_same_time_add_up_if_the_survey_says_so(survey):
         ('"5h"', '"7h30m"', "add up to 8h 30m"),
         ('"5h"', '"0s"', "above zero"),
         ('"5h"', '"5"', "a number and a unit"),
+        ('"5h"', "5", "a number and a unit"),
+        ('"8h"', "8.0", "a number and a unit"),
         ('"5h"', "[]", "the shortest and the longest"),
         ('"45m", "75m"', '"75m", "45m"', "shortest first"),
         ('"8h"', '"0h"', "longer than the period"),

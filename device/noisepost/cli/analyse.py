@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
+from noisepost.cli.figures import confidence_option
 from noisepost.cli.inputs import Series, input_options, open_inputs
 from noisepost.cli.output import json_option, print_json
 from noisepost.cli.report_table import print_lines, print_report
@@ -28,7 +29,7 @@ _OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
 @input_options
 @click.option("--interval", metavar="DURATION", help="A report for each such interval, as in 15m.")
 @click.option("--percentiles", metavar="LIST", help="As in 5,50,95.  [default: 1,5,10,50,90,95,99]")
-@click.option("--confidence", type=float, default=0.95, show_default=True, help="Of every interval.")
+@confidence_option
 @click.option("--bands", is_flag=True, help="Add third-octave levels, and look for tones.")
 @click.option("--plot", "plot_path", type=_OUTPUT, help="Draw the result as .png, .svg or .pdf.")
 @click.option("--csv", "csv_path", type=_OUTPUT, help="Write the reports for a spreadsheet.")
@@ -40,7 +41,9 @@ def command(plot_path: Path | None, csv_path: Path | None, as_json: bool, **opti
     """
     for path in filter(None, (plot_path, csv_path)):
         _check_output(path, options)
-    series = open_inputs(**options)
+    if plot_path and csv_path and plot_path.resolve() == csv_path.resolve():
+        raise InputError(f"--plot and --csv both name {csv_path}; give each a file of its own")
+    series = open_inputs(logged_bands=bool(plot_path), **options)
     settings = _settings(series, options)
     plot = None
     if plot_path:
@@ -49,6 +52,8 @@ def command(plot_path: Path | None, csv_path: Path | None, as_json: bool, **opti
         plot = Plot(plot_path, settings, ", ".join(path.name for path in options["files"]))
     with ExitStack() as files:
         reports: Iterable[Report] = _reports(series, settings, plot)
+        if options["bands"]:
+            reports = _expecting_bands(reports)
         if plot:
             reports = map(plot.add_report, reports)
         if csv_path:
@@ -74,6 +79,15 @@ def _reports(series: Series, settings: ReportSettings, plot: "Plot | None") -> I
             plot.add_frames(frames)
         yield from reporter.add(frames)
     yield from reporter.finish()
+
+
+def _expecting_bands(reports: Iterable[Report]) -> Iterator[Report]:
+    measured = banded = False
+    for report in reports:
+        measured, banded = measured or bool(report.measured_s), banded or bool(report.bands)
+        yield report
+    if measured and not banded:
+        log.warning("--bands found no single set of unweighted third-octave Leq in the input")
 
 
 def _written(reports: Iterable[Report], file: TextIO, bands: bool) -> Iterator[Report]:

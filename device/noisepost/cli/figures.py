@@ -1,4 +1,4 @@
-"""What `uncertainty`, `assess` and `plan` share: figures for checking, and the notes that go with them."""
+"""What the commands that give intervals share: `--confidence`, figures for checking, and their notes."""
 
 import logging
 from collections.abc import Iterable
@@ -30,7 +30,7 @@ confidence_option = click.option(
     metavar="P",
     show_default=True,
     callback=_confidence,
-    help="As a fraction.",
+    help="Of the intervals, as a fraction.",
 )
 
 

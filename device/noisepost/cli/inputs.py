@@ -12,9 +12,11 @@ import click
 
 from noisepost.cli.decibels import decibels
 from noisepost.cli.log_options import LOG_OPTIONS, Command, log_options
+from noisepost.cli.progress import Progress
 from noisepost.errors import InputError
 from noisepost.meter import read_response
 from noisepost.meter.frames import FRAME_S, Frames
+from noisepost.reports.stuck import flag_stuck
 from noisepost.sources.audio.calibrator import full_scale_of
 from noisepost.sources.audio.channels import choose_channel
 from noisepost.sources.audio.recording import Recording, is_audio
@@ -58,9 +60,10 @@ class Series:
     bandwidth_hz: float | None = None
 
     def frames(self) -> Iterator[Frames]:
-        """The frames in time order, with a progress bar on a terminal if they take a while."""
-        from noisepost.cli.progress import Progress
+        """The frames in time order, with those of a stuck level flagged."""
+        return flag_stuck(self._with_progress(), self.step_s)
 
+    def _with_progress(self) -> Iterator[Frames]:
         with Progress(self.end_s - self.start_s, sys.stderr.isatty()) as progress:
             for frames in self.read():
                 if len(frames):
@@ -76,8 +79,13 @@ def input_options(command: Command) -> Command:
     return command
 
 
-def open_inputs(files: Sequence[Path], *, bands: bool = False, **options: Any) -> Series:
-    """Recordings or logs, told apart by their first bytes."""
+def open_inputs(
+    files: Sequence[Path], *, bands: bool = False, logged_bands: bool = False, **options: Any
+) -> Series:
+    """Recordings or logs, told apart by their first bytes.
+
+    `bands` asks for third-octaves; `logged_bands` only for those that a log happens to have.
+    """
     seen = set()
     for path in files:
         if not path.is_file():
@@ -96,14 +104,16 @@ def open_inputs(files: Sequence[Path], *, bands: bool = False, **options: Any) -
             flag = "--" + name.removesuffix("_s").replace("_", "-")
             log.warning("%s does not apply to %s, and is not used", flag, "recordings" if audio else "logs")
     zone = parse_zone(options["timezone"]) if options.get("timezone") else None
-    return _recordings(files, zone, bands, options) if audio else _logs(files, zone, options)
+    if audio:
+        return _recordings(files, zone, bands, options)
+    return _logs(files, zone, bands or logged_bands, options)
 
 
-def _logs(files: Sequence[Path], zone: tzinfo | None, options: dict[str, Any]) -> Series:
+def _logs(files: Sequence[Path], zone: tzinfo | None, bands: bool, options: dict[str, Any]) -> Series:
     from noisepost.sources.logs import LogOptions, read_logs
 
     given = {name: options.get(name) for name in (*LOG_OPTIONS, "start")}
-    rows = read_logs(files, LogOptions(zone=zone, **given))
+    rows = read_logs(files, LogOptions(zone=zone, bands=bands, **given))
     basis: Any = "LAF" if rows.percentiles_of == "LAF" else "values"
     return Series(rows.frames, rows.start_s, rows.end_s, rows.step_s, rows.zone, rows.dated, basis)
 

@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import click
 
+from noisepost.cli.figures import confidence_option
 from noisepost.cli.inputs import Series, input_options, open_inputs
 from noisepost.cli.output import json_option, print_json, print_table, rounded
 from noisepost.errors import InputError
@@ -49,7 +50,7 @@ _NIGHTS = {
     help="Leave out local times, as in 2026-03-01T22:00/2026-03-02T01:30, or a date. May be repeated.",
 )
 @click.option("--keep-stuck", is_flag=True, help="Count hours of a flat level too.")
-@click.option("--confidence", type=float, default=0.95, show_default=True, help="Of the intervals.")
+@confidence_option
 @input_options
 @json_option
 def command(
@@ -62,8 +63,6 @@ def command(
     **inputs: Any,
 ) -> None:
     """Lday, Levening, Lnight and Lden of meter logs or recordings, for each day and overall."""
-    if not 0.5 <= confidence < 1:
-        raise InputError(f"--confidence must be at least 0.5 and below 1, as in 0.95, not {confidence:g}")
     try:
         chosen = lden.Periods.parse(periods)
     except ValueError as error:
@@ -72,7 +71,7 @@ def command(
     _check(series)
     spans = [_span(text, series) for text in exclude]
     tally = partial(lden.Tally, series.zone, chosen, night, spans)
-    count = DayCount(tally(), tally(), series.step_s)
+    count = DayCount(tally(), tally())
     totals, is_flat = _totals(series, count, keep_stuck)
     days, overall = lden.daily(totals, confidence), lden.overall(totals, confidence)
     if is_flat:
@@ -99,7 +98,8 @@ def command(
 def _totals(series: Series, count: DayCount, keep_stuck: bool) -> tuple[lden.DayTotals, bool]:
     """The totals, and whether stuck levels are in them."""
     try:
-        count.add_all(series.frames())
+        for frames in series.frames():
+            count.add(frames)
         sound, whole = (tally.totals((series.start_s, series.end_s)) for tally in (count.sound, count.whole))
     except ValueError as error:
         raise InputError(str(error)) from None

@@ -15,7 +15,6 @@ from noisepost.errors import InputError
 from noisepost.flags import Flag
 from noisepost.reports.interval import Interval
 from noisepost.reports.piece import Piece
-from noisepost.reports.stuck import stuck_steps
 from noisepost.statistics import planning
 from noisepost.statistics.levels import to_db
 from noisepost.times import format_duration, parse_duration
@@ -83,8 +82,6 @@ def _sample(series: Series) -> Interval:
     sample = Interval(series.start_s, math.inf)
     for frames in series.frames():
         sample.add(Piece.of(frames))
-    if len(sample.course.levels_db) and stuck_steps(sample.course.levels_db, sample.course.step_s).any():
-        sample.flags |= Flag.STUCK
     return sample
 
 

@@ -21,6 +21,7 @@ _MEANINGS = {
     "partial": "only part of the interval was measured",
     "stuck": "the level is too flat to be outdoor sound",
     "uncalibrated": "levels are dB re full scale",
+    "under_range": "the level fell below the meter's range",
 }
 
 

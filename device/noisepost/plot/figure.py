@@ -5,6 +5,7 @@ import math
 import textwrap
 import warnings
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -15,7 +16,6 @@ from noisepost.reports import Report, ReportSettings
 from noisepost.reports.compose import compose
 from noisepost.reports.interval import Interval
 from noisepost.reports.piece import Piece
-from noisepost.reports.stuck import stuck_steps
 
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -50,11 +50,9 @@ class Plot:
         if self._whole is None:
             raise InputError("there is nothing to plot: the input holds no levels")
         self._whole.close(more_follows=False)
-        if stuck_steps(self._whole.course.levels_db, self._whole.course.step_s).any():
-            self._whole.flags |= Flag.STUCK
         overall = compose(self._whole, self._settings)
 
-        rows = [["history"] * 2]
+        rows: list[Any] = [["history"] * 2]
         if overall.histogram:
             rows += [["intervals"] * 2] * (len(self._reports) > 1)
             rows += [["convergence", "distribution"], *[["spectrum"] * 2] * bool(overall.bands)]
@@ -70,9 +68,8 @@ class Plot:
             page.distribution(axes["distribution"], self._whole.totals.histogram)
         if "spectrum" in axes:
             page.spectrum(axes["spectrum"])
-        figure.suptitle(f"{self._title}\n{page.headline()}", parse_math=False)
+        figure.suptitle(f"{self._title}\n{textwrap.fill(page.headline(), 115)}", parse_math=False)
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing"
-            )  # A file name in a script that the font lacks.
+            # A file's name may be in a script that the font lacks.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
             figure.savefig(self._path, dpi=130)

@@ -12,6 +12,7 @@ from noisepost.reports import Report, ReportSettings, model
 from noisepost.reports.history import History
 from noisepost.statistics.histogram import Histogram
 from noisepost.statistics.levels import Floats
+from noisepost.times import format_duration
 
 _COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9")  # Safe for colour blindness.
 _UNITS = ((2 * 86400, 86400, "days"), (3 * 3600, 3600, "h"), (300, 60, "min"), (0, 1, "s"))
@@ -41,7 +42,7 @@ class Page:
         assert short is not None
         edges_s = self._overall.start.timestamp() + short.step_s * np.arange(len(short.values) + 1)
         edges_s[-1] = self._overall.end.timestamp()
-        label = f"LAeq of each {short.step_s:g} s"
+        label = f"LAeq of each {format_duration(short.step_s)}"
         axes.stairs(_floats(short.values), self._x(edges_s), baseline=None, color="0.55", lw=0.7, label=label)
         self._steps(axes, reports, [report.LAeq for report in reports], "black", "LAeq")
         if self._overall.dated:

@@ -1,29 +1,66 @@
 """Levels too flat, for too long, to be the sound of any outdoor place."""
 
 import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from noisepost.meter.frames import Floats
+from noisepost.flags import NOT_SOUND, Flag
+from noisepost.meter.frames import Floats, Frames
 
 FROZEN_DB = 0.05
 FLAT_DB = 0.5
+HISS_DB = 1.0
+"""A dead microphone's self-noise scatters this much in thousands of short levels."""
 
 
 def stuck_steps(levels_db: Floats, step_s: float) -> NDArray[np.bool_]:
-    """Which of the evenly stepped levels lie in a frozen or a flat stretch. NaN ends a stretch.
+    """Which of the evenly stepped levels lie in a stretch that is too flat. NaN ends a stretch.
 
-    Frozen is within 0.05 dB for 10 minutes; for steps above a second, for 600 steps, or 2 hours and 6 steps.
-    Flat is within 0.5 dB for an hour and 600 steps.
+    That is within 0.05 dB for 10 minutes (for steps above a second: 600 steps, or 2 hours and 6 steps),
+    within 0.5 dB for 3 hours and 24 steps, or within 1 dB for an hour and 600 steps.
     """
     frozen = max(math.ceil(min(max(600 * step_s, 600), 7200) / step_s), 6)
-    return _within(levels_db, FROZEN_DB, frozen) | _within(levels_db, FLAT_DB, memory_steps(step_s))
+    flat = max(math.ceil(3 * 3600 / step_s), 24)
+    return (
+        _within(levels_db, FROZEN_DB, frozen)
+        | _within(levels_db, FLAT_DB, flat)
+        | _within(levels_db, HISS_DB, memory_steps(step_s))
+    )
 
 
 def memory_steps(step_s: float) -> int:
     """How many levels before a stretch can bear on whether it is stuck."""
     return max(math.ceil(3600 / step_s), 600)
+
+
+def flag_stuck(runs: Iterable[Frames], step_s: float) -> Iterator[Frames]:
+    """The same frames, flagged from the very start of each stuck stretch, as a live terminal cannot.
+
+    They are held back until so many follow that they cannot turn out to be stuck.
+    """
+    memory = memory_steps(step_s)
+    held: list[Frames] = []
+    fresh = 0
+    for frames in runs:
+        held.append(frames)
+        fresh += len(frames)
+        if fresh >= memory / 8:
+            held, fresh = _flagged(held, step_s), 0
+            count = sum(map(len, held))
+            while (count := count - len(held[0])) >= memory:
+                yield held.pop(0)
+    yield from _flagged(held, step_s)
+
+
+def _flagged(runs: list[Frames], step_s: float) -> list[Frames]:
+    levels_db = [np.where(run.flags & np.uint32(NOT_SOUND), np.nan, run.level_db) for run in runs]
+    if not runs or not (stuck := stuck_steps(np.concatenate(levels_db), step_s)).any():
+        return runs
+    marks = np.split(stuck * np.uint32(Flag.STUCK), np.cumsum([len(run) for run in runs[:-1]], dtype=int))
+    return [replace(run, flags=run.flags | mark) for run, mark in zip(runs, marks, strict=True)]
 
 
 def _within(levels_db: Floats, range_db: float, count: int) -> NDArray[np.bool_]:

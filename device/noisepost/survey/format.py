@@ -16,6 +16,8 @@ from noisepost.times import format_duration, parse_duration
 VERSION = 1
 MAX_CORRECTION_DB = 30.0
 
+Time = str | int | float
+"""A bare number is let in only to be refused for its missing unit."""
 Levels = float | str | list[float | str]
 """One level or several. In quotes they may have decimal commas."""
 
@@ -33,7 +35,7 @@ class Situation(Section, frozen=True, kw_only=True):
     """One way in which the source runs, for a part of the period."""
 
     name: str
-    duration: str | list[str]
+    duration: Time | list[Time]
     levels: Levels | None = None
     reports: Path | None = None
     background: Levels | None = None
@@ -73,17 +75,17 @@ class Situation(Section, frozen=True, kw_only=True):
     @property
     def durations_s(self) -> tuple[float, float]:
         """The shortest and the longest."""
-        texts = [self.duration] if isinstance(self.duration, str) else self.duration
+        texts = self.duration if isinstance(self.duration, list) else [self.duration]
         if len(texts) not in (1, 2):
             raise InputError('a `duration` is one time, or the shortest and the longest: ["45m", "75m"]')
-        return parse_duration(texts[0]), parse_duration(texts[-1])
+        return parse_duration(str(texts[0])), parse_duration(str(texts[-1]))
 
 
 class Survey(Section, frozen=True, kw_only=True):
     """Situations within one period, the type B budget, and the limit."""
 
     version: Literal[1] = 1
-    period: str
+    period: Time
     situation: list[Situation]
     limit: float | None = None
     method: str = "kirpluk"
@@ -111,7 +113,7 @@ class Survey(Section, frozen=True, kw_only=True):
     @property
     def period_s(self) -> float:
         """The normative time of observation."""
-        return parse_duration(self.period)
+        return parse_duration(str(self.period))
 
     def _check_durations(self) -> None:
         period = f"the period of {format_duration(self.period_s)}"

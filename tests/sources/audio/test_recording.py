@@ -1,15 +1,14 @@
+import random
 import struct
 
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
-from hypothesis import strategies as st
 
-from noisepost.errors import InputError
 from noisepost.sources.audio.recording import Recording
+from tests.support.damaged_wav import try_one
 from tests.support.processes import invoke, json_lines
-from tests.support.signals import broadcast_wave, record, tone
+from tests.support.signals import record, tone
 
 TONE_DB = -23.01
 LIST_CHUNK = b"LIST" + struct.pack("<I", 12) + b"INFO\x7f\x7f\x7f\x7f\x7f\x7f\x7f\x7f"
@@ -88,16 +87,12 @@ def test_a_flac_that_was_cut_short_is_read_as_far_as_it_goes(tmp_path):
     assert "warning" in invoke("analyse", path).stderr
 
 
-@given(st.dictionaries(st.integers(0, 660), st.integers(0, 255), max_size=6), st.integers(0, 2000))
-def test_a_damaged_header_is_read_or_refused(tmp_path_factory, damage, length):
-    path = broadcast_wave(tmp_path_factory.getbasetemp() / "fuzz.wav", tone(0.01), "2026-03-0108:00:00")
-    raw = bytearray(path.read_bytes())
-    for position, value in damage.items():
-        raw[position] = value
-    path.write_bytes(raw[:length])
-    try:
-        recording = Recording(path)
-    except InputError as error:
-        assert "fuzz.wav" in str(error)
-    else:
-        assert sum(map(len, recording.blocks(1))) == recording.length
+def test_a_damaged_header_is_read_or_refused(tmp_path):
+    assert {try_one(random.Random(seed), tmp_path) for seed in range(150)} == {True, False}
+
+
+def test_samples_that_lost_their_header_are_not_taken_for_an_mp3(tmp_path):
+    path = record(tmp_path / "a.wav", tone(1), "MPEG_LAYER_III", format="MP3")
+    result = invoke("analyse", path)
+    assert (result.exit_code, "no WAV header" in result.stderr) == (2, True)
+    assert invoke("analyse", path.rename(tmp_path / "a.mp3")).exit_code == 0

@@ -6,7 +6,8 @@ import pytest
 from noisepost.errors import InputError
 from noisepost.flags import Flag
 from noisepost.meter.frames import BAND_NAMES
-from tests.support.logs import LEVELS, result_of, table
+from tests.support.logs import LEVELS, result_of, table, wandering
+from tests.support.processes import invoke
 
 ISO = "{t:%Y-%m-%d %H:%M:%S}"
 DECOYS = [
@@ -233,6 +234,26 @@ def test_octaves_do_not_pass_for_third_octaves(read):
             "P 1\t{t:%d/%m/%Y %H:%M:%S}\t00:00:01\t0,0\t70\t{comma}",
         ),
         (
+            "Larson Davis",
+            "  Record Type  ,  Date/Time  ,LAeq,LApk,Battery (%),Overload,1/3 LAeq 6.3,1/3 LAeq 1000,Invalid",
+            ",{t:%Y-%m-%d  %H:%M:%S},{level},72.0,95.0,,-8.9,40.0,",
+        ),
+        (
+            "Rion",
+            "CSV\nAddress,Start Time,Sub,Main," + ",".join(f"{hz} Hz" for hz in BAND_NAMES),
+            "{i},{t:%Y/%m/%d %H:%M:%S}.000, 70.0, {level}" + ", 30.0" * 31,
+        ),
+        (
+            "01dB",
+            "FUSION;1;;Latitude;50° 0' 0.00 N;;2026/03/17\nTime;LAeq;LCeq;LAS;LAF;LAFeqT;LAFT5;LAeqsT",
+            "{t:%H:%M:%S};{level};70;71;72;73;0.0;",
+        ),
+        (
+            "01dB",
+            "File\tx.cmg\nWeighting\tA\nEnd\t17/03/26 12:00:20\nPeriod start\tLeq\tLmin",
+            "{t:%d/%m/%y %H:%M:%S}\t{comma}\t40",
+        ),
+        (
             "Norsonic",
             "Nor140\nPeriod length\t(0:0:1.0)\tH:M:S.mS\n\nPeriod:\tTime:\tLAeq\tLAFmax",
             "{i}\t(" + ISO + ".000)\t{level}\t80",
@@ -253,3 +274,66 @@ def test_an_xl2_log_with_only_the_running_leq_is_refused(read):
     with pytest.raises(InputError, match="--column"):
         read(content)
     assert "runs on from the start" in read(content, column="LAeq").warned
+
+
+def test_what_the_user_excluded_in_the_meters_software_is_left_out(read):
+    frames = read(table("time,LAeq,Momentary Overload,exclude", levels=["50,0,0", "90,0,1", "52,1,0"])).frames
+    assert (frames.level_db.tolist(), frames.flags.tolist()) == ([50, 52], [0, Flag.OVERLOAD])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Place,Time,Value,Unit", "{i}," + ISO + ",{level},dB"),
+        (
+            "Start:17-03-2026,11:59:40\nMin:46 @ 17-03-2026,11:59:47 dBA",
+            "{t:%d-%m-%Y,%H:%M:%S}, {level}, dBA",
+        ),
+    ],
+)
+def test_a_logger_that_gives_each_value_its_unit(read, header, row):
+    assert read(table(header, row)).is_the_standard_log()
+
+
+def test_a_running_leq_is_noticed_by_its_values(read):
+    levels_db = np.array(wandering(200))
+    running_db = 10 * np.log10(np.cumsum(10 ** (levels_db / 10)) / np.arange(1, 201))
+    assert "since the start" in read(table(levels=running_db.round(1).tolist())).warned
+    for honest_db in (levels_db, np.sort(levels_db), levels_db / 20 + 50):
+        assert not read(table(levels=honest_db.round(1).tolist())).warned
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("time,LAeq,Note", ISO + ",{level},") + "2026-03-17 12:00:20,76,Total\n",
+        table("Start,Duration,LAeq\n2026-03-17 11:59:40,00:00:40,76", ISO + ",00:00:01,{level}"),
+        table("Start,Duration,LAeq", ISO + ",00:00:01,{level}") + "2026-03-17 12:00:20,00:00:40,76\n",
+        table() + "Lmax,80\nLmin,40\nL10,60\nL50,55\nLA90,50\nLAE,70\n",
+    ],
+)
+def test_a_total_is_no_row_even_with_a_time_of_its_own(read, content):
+    reading = read(content)
+    assert reading.is_the_standard_log() and not reading.warned
+
+
+@pytest.mark.parametrize(("names", "cells"), [("LAeq", "{level}"), ("LAeq,LAFmax", "{level},80")])
+def test_a_long_log_that_ends_within_a_level_loses_that_row(read, names, cells):
+    levels_db = wandering(300)
+    reading = read(table(f"time,{names}", f"{ISO},{cells}", levels=levels_db) + "2026-03-17 12:04:40,5")
+    assert reading.levels == levels_db
+    assert "cut short" in reading.warned
+
+
+def test_bands_beside_a_level_are_read_on_request(tmp_path):
+    header = ",".join(["time,LAeq", *(f"LZeq {hz} Hz" for hz in BAND_NAMES)])
+    (tmp_path / "bands.csv").write_text(table(header, ISO + ",{level}" + ",40" * 31))
+    (tmp_path / "plain.csv").write_text(table())
+    assert result_of("analyse", tmp_path / "bands.csv")["bands"] is None
+    assert result_of("analyse", tmp_path / "bands.csv", "--bands")["bands"]["1000"] == 40
+    assert "--bands found no" in invoke("analyse", tmp_path / "plain.csv", "--bands").stderr
+
+
+def test_a_svantek_dump_is_refused_as_one(read):
+    with pytest.raises(InputError, match="Svantek"):
+        read("// ASCII view for the file L1.SVN\n" + "//rec. 1\n55.0, 70.0\n30.0, 31.0\n" * 20)

@@ -101,3 +101,12 @@ def test_an_xl2_log_that_a_spreadsheet_saved_again(data, tmp_path, separator, ma
     csv.writer(saved, delimiter=separator).writerows(row + [""] * (width - len(row)) for row in rows)
     (tmp_path / "saved.csv").write_bytes(saved.getvalue().encode(encoding))
     assert result_of("analyse", tmp_path / "saved.csv") == result_of("analyse", original)
+
+
+def test_noisemonitors_percentiles_from_07_to_22(data, tmp_path):
+    header, *rows = (data / "logs/noisemonitor/test_data_laeq1s.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "day.csv").write_text(header + "".join(rows[7 * 3600 : 22 * 3600]))
+    report = result_of("analyse", tmp_path / "day.csv")
+    assert (report["start"], report["end"]) == ("2025-03-22T07:00:00Z", "2025-03-22T22:00:00Z")
+    values = [report["percentiles"][name]["value"] for name in ("L10", "L50", "L90")]
+    assert values == pytest.approx([52.89, 48.59, 44.89], abs=0.1)  # One class of the histogram.

@@ -257,3 +257,13 @@ def test_times_of_day_run_on_over_midnight(read):
 def test_rows_a_day_apart_need_their_step(read):
     with pytest.raises(InputError, match="--step"):
         read(table(times=moments(step_s=86400)))
+
+
+@pytest.mark.parametrize("step_s", [1, 60])
+def test_jitter_in_stamps_that_are_cut_to_their_step_loses_no_row(read, step_s):
+    draw, levels_db = random.Random(0), wandering(300)
+    times = moments(300, step_s, START.replace(second=0))
+    times[1:-1] = [t + timedelta(seconds=step_s * draw.uniform(-0.2, 0.2)) for t in times[1:-1]]
+    row = "{t:%Y-%m-%d %H:%M:%S},{level}" if step_s == 1 else "{t:%Y-%m-%d %H:%M},{level}"
+    reading = read(table(row=row, times=times, levels=levels_db))
+    assert (reading.levels, reading.is_seamless, reading.warned) == (levels_db, True, "")

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 MIN_RATE_HZ, MAX_RATE_HZ = 800, 384_000
 BLOCK_VALUES = 2**20
 _MAGIC = (*riff.MAGIC, b"fLaC", b"OggS", b"FORM", b"riff", b"caff", b".snd", b"ID3\2", b"ID3\3", b"ID3\4")
+_WAVE_SUFFIXES = (".wav", ".bwf")
 _DTYPES = {"PCM_U8": "int16", "PCM_S8": "int16", "PCM_16": "int16", "PCM_24": "int32", "PCM_32": "int32"}
 _LOSSLESS = (*_DTYPES, "FLOAT", "DOUBLE")
 
@@ -29,7 +30,7 @@ def is_audio(path: Path) -> bool:
     """Whether a file begins as a recording does, or is named like one."""
     with path.open("rb") as file:
         head = file.read(8)
-    named = path.suffix.lower() in {".wav", ".bwf", ".flac", ".mp3"}
+    named = path.suffix.lower() in {*_WAVE_SUFFIXES, ".flac", ".mp3"}
     return named or head[:4] in _MAGIC or head[4:] == b"ftyp"
 
 
@@ -50,6 +51,10 @@ class Recording:
             self.channels: int = audio.channels
             self.length: int = audio.frames
             subtype = audio.subtype
+            if (
+                audio.format == "MP3" and path.suffix.lower() in _WAVE_SUFFIXES
+            ):  # Bare samples can pass for it.
+                raise InputError(f"{path} has no WAV header; copy it again, or if it is an MP3, name it .mp3")
         self._dtype = _DTYPES.get(subtype, "float64" if subtype == "DOUBLE" else "float32")
         self.metadata = read_metadata(path.name, wave.bext if wave else b"", self.rate_hz)
         if not self.length:

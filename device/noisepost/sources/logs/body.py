@@ -24,7 +24,7 @@ from noisepost.statistics.levels import to_db, to_exposure
 
 _TOTAL = r"(?:grand |sub ?)?totals?|summary|overall|averages?|mean|sum|gesamt|summe|mittelwert|moyenne|totale"
 _NOT_A_ROW = re.compile(f"^(?:{_TOTAL}|calibration.*):?$".encode())
-_A_TOTAL = re.compile(rf"^\W*(?:{_TOTAL}|avg|min|max|la?eq)".encode())
+_A_TOTAL = re.compile(rf"^\W*(?:{_TOTAL}|avg|min|max|l[acz]?[fsi]?(?:eq|max|min|p|e\b|n?0))".encode())
 _SUMMARY_TITLE = re.compile(rf"(?i)^\W*(?:{_TOTAL})(?: results?)?\W*$|over (?:the )?whole log period")
 _ANYTHING = re.compile(rb"[^,\s\"]")
 _A_NUMBER = re.compile(rb"^[-+]?0")
@@ -64,7 +64,7 @@ class Body:
         self._heading = set(table.heading.casefold().split("\n"))
         self._in_table, self._is_last_block = True, False
         self._day = 0
-        self._empty = self._paused = 0
+        self._empty = self._paused = self._totals = 0
         self.date_marks: set[bytes] = set()
         self._misfit = _Loss(
             "whose cells do not match the header",
@@ -85,13 +85,27 @@ class Body:
             parts.append(self._rows(block))
             line += len(block)
         rows = joined(parts)
+        self._drop_total(rows)
         kept = len(rows["level_db"])
         for loss in (self._misfit, self._untimed, self._garbled, self._stray, self._cut, self._foreign):
             loss.tell(kept + self._empty + self._paused, notes)
-        for count, what in ((self._empty, "without a level"), (self._paused, "marked as paused")):
+        for count, what in (
+            (self._empty, "without a level: not measured"),
+            (self._paused, "marked as paused, excluded or invalid: not measured"),
+            (self._totals, "of totals or calibration: left out"),
+        ):
             if count:
-                notes.say(f"{counted(count)} {what}: not measured")
+                notes.say(f"{counted(count)} {what}")
         return rows
+
+    def _drop_total(self, rows: Rows) -> None:
+        """A row that lasts as long as all the others together is their total."""
+        if len(lengths_s := np.nan_to_num(rows.get("length_s", np.zeros(0)))) > 5:
+            longest = int(lengths_s.argmax())
+            others_s = lengths_s.sum() - lengths_s[longest]
+            if abs(lengths_s[longest] - others_s) < max(others_s / 50, 1.5 * np.median(lengths_s)):
+                keep(rows, np.arange(len(lengths_s)) != longest)
+                self._totals += 1
 
     def _rows(self, block: Block) -> Rows:
         stamps = self._stamps(block)
@@ -133,7 +147,9 @@ class Body:
             timed = valued | levels.unreadable
         own = self._own_lines(block, ~valued & (~timed | (self._clock.keeps == "nothing")), timed & valued)
         for column in self._columns.labels:
-            own &= ~matching(block.column(column), _NOT_A_ROW)
+            named = matching(block.column(column), _NOT_A_ROW)
+            self._totals += int((own & named & timed & valued).sum())
+            own &= ~named
         if (untimed := own & valued & ~timed).any():
             cells = [block.column(column) for column in self._clock.columns]
             garbled = np.any([matching(column, _A_DIGIT) for column in cells], axis=0)
@@ -141,7 +157,7 @@ class Body:
             self._untimed.add(block, untimed & garbled & ~labelled)
             self._stray.add(block, untimed & ~garbled & ~labelled)
         own &= timed
-        if self._is_last_block and own[-1] and valued[-1] and self._is_cut_short(block, own & valued):
+        if self._is_last_block and own[-1] and valued[-1] and self._is_cut_short(block, own & valued, levels):
             own[-1] = False
             self._cut.add(block, np.arange(len(block)) == len(block) - 1)
         misfit = own & (valued | levels.unreadable) & self._misfits(block)
@@ -182,12 +198,14 @@ class Body:
         times = [self._table.header[i].casefold() for i in self._clock.columns]
         return is_header(cells) or any(name in spelt for name in times)
 
-    def _is_cut_short(self, block: Block, rows: Mask) -> bool:
+    def _is_cut_short(self, block: Block, rows: Mask, levels: Numbers) -> bool:
         """The file ends, as after a power cut, within the time or the level of its last row."""
         *others, last = block.widths[rows][-50:].tolist()
         if self._table.names[last:] and len(others) > 2 and last < min(others):
             return last - 1 in (self._columns.level, *self._clock.columns)
-        return False
+        *earlier_db, last_db = levels.values[rows][-50:].tolist()
+        is_a_digit = last - 1 == self._columns.level and last_db in range(1, 10)
+        return is_a_digit and len(others) > 2 and min(earlier_db) >= 20
 
     def _misfits(self, block: Block) -> Mask:
         """Rows whose cells have slipped: by an unquoted decimal comma, or by a blank between spaces."""

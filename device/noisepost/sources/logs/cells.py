@@ -88,6 +88,12 @@ def split(line: str, separator: str) -> list[str]:
     return [cell[1:-1] if cell[:1] == cell[-1:] == "'" else cell for cell in cells] if "'" in line else cells
 
 
+def cells_of(texts: Sequence[str]) -> Cells:
+    """Some cells' text as a column."""
+    lines = "".join(text.replace("\t", " ") + "\n" for text in texts)
+    return Block(lines.encode(), "\t", 1).column(0)
+
+
 def shape_of(cell: str) -> bytes:
     return cell.translate(_ZEROED).encode().lower()
 

@@ -10,9 +10,9 @@ import numpy as np
 from noisepost.errors import InputError
 from noisepost.meter.frames import Floats
 from noisepost.sources.logs import options
-from noisepost.sources.logs.cells import Block, shape_of
+from noisepost.sources.logs.cells import Block, cells_of, shape_of
 from noisepost.sources.logs.dates import DAY_S, day_codes, midnights_s
-from noisepost.sources.logs.kinds import CLOCK, DATE, MOMENT, NUMBER, TEXT
+from noisepost.sources.logs.kinds import CLOCK, DATE, MOMENT, NUMBER, TEXT, kind_of
 from noisepost.sources.logs.names import quantity_of, words
 from noisepost.sources.logs.numbers import matching, read_numbers
 from noisepost.sources.logs.stamps import Stamps, form_of, read_stamps
@@ -82,7 +82,8 @@ def choose_clock(table: Table) -> Clock:
 
 def _groups(table: Table) -> list[str]:
     """`Start` and `Stop` above two pairs of date and time."""
-    if not any(_END.fullmatch(words(cell)) for cell in table.above):
+    is_title = any(kind_of(cell) in (DATE, CLOCK, MOMENT) for cell in table.above)
+    if is_title or not any(_END.fullmatch(words(cell)) for cell in table.above):
         return [""] * len(table.above)
     return [cell or before for cell, before in zip(table.above, ["", *table.above], strict=False)]
 
@@ -275,19 +276,14 @@ def _is_time_name(table: Table, column: int) -> bool:
     return bool(_TIME.search(name)) and not re.search(r"dat[eua]|fecha", name)
 
 
-def _column_block(table: Table, column: int) -> Block:
-    cells = (cell.replace("\t", " ") for cell in table.cells(column))
-    return Block("".join(f"{cell}\n" for cell in cells).encode(), "\t", 1)
-
-
 def _sample(table: Table, column: int) -> Floats:
-    values = read_numbers(_column_block(table, column).column(0)).values
+    values = read_numbers(cells_of(table.cells(column))).values
     return values[np.isfinite(values)]
 
 
 def _is_midnight(table: Table, column: int) -> bool:
     """Spreadsheets and databases give a date the time 00:00:00."""
-    return not np.any(read_stamps(_column_block(table, column).column(0)).clock_s > 0)
+    return not np.any(read_stamps(cells_of(table.cells(column))).clock_s > 0)
 
 
 def _has_dummy_date(table: Table, column: int) -> bool:

@@ -11,6 +11,7 @@ from noisepost.meter.frames import BAND_NAMES
 from noisepost.sources.logs.kinds import BLANK, NUMBER, TEXT, kind_of
 from noisepost.sources.logs.names import LINEAR, Quantity, quantity_of, weighting_above, words
 from noisepost.sources.logs.notes import Notes, quoted
+from noisepost.sources.logs.options import LogOptions
 from noisepost.sources.logs.table import Table
 from noisepost.sources.logs.vendors import Vendor
 
@@ -36,11 +37,14 @@ _PREFERENCE: tuple[Callable[[Quantity], bool], ...] = (
     lambda q: q.kind in ("level", "unit") and not q.weighting,
 )
 _MARKS = {
-    Flag.OVERLOAD: r"over ?load\w*|ovl?d?|over|surcharge|übersteuer\w*|sobrecarga|sovraccarico",
+    Flag.OVERLOAD: r"(?:momentary )?over ?load\w*|"
+    r"ovl?d?|over|surcharge|übersteuer\w*|sobrecarga|sovraccarico",
     Flag.UNDER_RANGE: r"under|under ?(?:range|load)\w*|low eq peak",
-    Flag.GAP: r"paused?",
+    Flag.GAP: r"paused?|excluded?|invalid",
 }
-_STATED_WEIGHTING = re.compile(r"(?im)^\W*(?:freq\w*\.? |rms )weight\w*[\s:=|]+([acz])\b")
+_LABELS = re.compile(r"\b(?:type?|status|notes?|comments?|remarks?|label|markers?|events?|description)\b")
+_VALUES = ("value", "values", "wert", "valeur")
+_STATED_WEIGHTING = re.compile(r"(?im)^\W*(?:freq\w*\.? |rms )?weight\w*[\s:=|]+([acz])\b")
 
 
 @dataclass(frozen=True)
@@ -53,13 +57,13 @@ class Columns:
     figures: dict[str, int]
     """By a value of `FIGURES`, or by a band's name."""
     marks: dict[int, Flag]
-    """GAP for a pause."""
+    """GAP for a pause, or for what the meter or its user has ruled out."""
     labels: list[int]
     """Columns of text in which a row may call itself a total or a calibration."""
 
 
 def choose_columns(
-    table: Table, taken: Collection[int], wanted: str | None, vendor: Vendor | None, notes: Notes
+    table: Table, taken: Collection[int], options: LogOptions, vendor: Vendor | None, notes: Notes
 ) -> Columns:
     """`taken` are the columns of the time."""
     free = [i for i in range(len(table.names)) if i not in taken]
@@ -67,7 +71,7 @@ def choose_columns(
     of_row = [i for i in free if words(suffix) in words(table.names[i])]
     quantities = {i: q for i in of_row if (q := _quantity(table, i))}
     bands = _bands(quantities)
-    level = _named(table, wanted) if wanted else _found(table, quantities, free, bool(bands))
+    level = _named(table, options.column) if options.column else _found(table, quantities, free, bool(bands))
     if level is not None and level in taken:
         raise InputError(f"the column {quoted(table.label(level))} holds the time; --column names the levels")
     marks = {
@@ -78,13 +82,14 @@ def choose_columns(
     }
     labels = [i for i in free if _is_label(table, i)]
     if level is None:
-        notes.warn("has no broadband level: LAeq is the A-weighted sum of its third-octaves")
+        notes.warn("has no broadband level: LAeq is the A-weighted sum of its third-octaves, taken as LZeq")
         return Columns(None, "the third-octaves", "LAeq", bands, marks, labels)
     quantity = _quantity(table, level) or Quantity("level")
     _check(table, level, quantity, notes)
     _check_decimal_comma(table, level, notes)
     if level not in of_row:
         notes.warn(f"{quoted(table.label(level))} runs on from the start; a row's own level ends in {suffix}")
+    bands = bands if options.bands else {}
     rivals = [i for i, q in quantities.items() if q == quantity]
     figures = _figures(quantities) | bands if len(rivals) <= 1 else {}  # Else: whose are they?
     sampled = quantity.kind == "level" and quantity.speed in ("f", "s")
@@ -97,13 +102,14 @@ def _mark(name: str) -> str:
 
 
 def _is_label(table: Table, column: int) -> bool:
-    named = re.search(r"\b(?:type|typ|status)\b", words(table.names[column]))
-    return bool(named) or column == 0
+    name = words(table.names[column])
+    return column == 0 or not name or bool(_LABELS.search(name))
 
 
 def _quantity(table: Table, column: int) -> Quantity | None:
     quantity = quantity_of(table.names[column])
-    if quantity and quantity.band_hz and "hz" not in table.names[column].lower() and not _has_spectrum(table):
+    says_band = re.search(r"(?i)hz|\b1/[13]\b", table.names[column])
+    if quantity and quantity.band_hz and not says_band and not _has_spectrum(table):
         quantity = replace(quantity, band_hz=None) if quantity.weighting else None  # As in `LAeq site 10`.
     if quantity and not quantity.weighting and not quantity.band_hz:
         stated = {letter.lower() for letter in _STATED_WEIGHTING.findall(table.heading)}
@@ -136,6 +142,8 @@ def _found(table: Table, quantities: dict[int, Quantity], free: list[int], has_b
     for rank, fits in enumerate(_PREFERENCE):
         found = [i for i, quantity in plain.items() if fits(quantity) and (rank < 2 or table.kind(i) != TEXT)]
         found = [i for i in found if NUMBER in map(kind_of, table.cells(i))] or found
+        if rank == 0:  # LAFeq is the mean of the Fast level: a second choice beside LAeq.
+            found = [i for i in found if not plain[i].speed] or found
         if len(found) > 1:
             raise InputError(f"the level is ambiguous; choose with --column: {_listed(table, found)}")
         if found:
@@ -143,8 +151,9 @@ def _found(table: Table, quantities: dict[int, Quantity], free: list[int], has_b
     if has_bands:
         return None
     numeric = [i for i in free if table.kind(i) == NUMBER]
-    if len(numeric) == 1 and words(table.names[numeric[0]]) in ("", "value", "values", "wert", "valeur"):
-        return numeric[0]
+    values = [i for i in numeric if words(table.names[i]) in _VALUES]
+    if len(values) == 1 or (len(numeric) == 1 and not words(table.names[numeric[0]])):
+        return (values or numeric)[0]
     usable = [i for i in free if table.kind(i) != BLANK] or free
     raise InputError(
         f"has no column of A-weighted Leq, such as LAeq; choose one with --column: {_listed(table, usable)}"

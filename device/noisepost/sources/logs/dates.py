@@ -60,6 +60,14 @@ def midnights_s(codes: DayCodes, order: str) -> Floats:
     return np.repeat(np.where(exists, (begin + day - 1) * DAY_S, np.nan), np.diff(firsts, append=len(codes)))
 
 
+def unwrap(clock_s: Floats, turn_s: float) -> None:
+    """A clock that drops by over half a turn has wrapped, as has one that runs back over it. In place."""
+    apart_s = np.diff(clock_s)
+    backwards = np.sum(apart_s < 0) > 3 * np.sum(apart_s > 0)
+    wraps = apart_s > turn_s / 2 if backwards else apart_s < -turn_s / 2
+    clock_s[1:] += np.cumsum(wraps) * (-turn_s if backwards else turn_s)
+
+
 def settle_order(
     own: Evidence, everyone: Sequence[Evidence], given: DateOrder | None, stated: DateOrder | None
 ) -> DateOrder:

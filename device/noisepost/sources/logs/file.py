@@ -2,29 +2,25 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import BinaryIO
 
 from noisepost.errors import InputError
-from noisepost.sources.logs import workbook
+from noisepost.sources.logs import title, workbook
 from noisepost.sources.logs.body import Body
 from noisepost.sources.logs.clocks import Clock, choose_clock
 from noisepost.sources.logs.columns import Columns, choose_columns
+from noisepost.sources.logs.dates import DAY_S, unwrap
 from noisepost.sources.logs.notes import Notes, counted, quoted
 from noisepost.sources.logs.options import DateOrder, LogOptions
-from noisepost.sources.logs.plausible import flag_implausible
+from noisepost.sources.logs.plausible import flag_implausible, warn_if_running
 from noisepost.sources.logs.rows import Rows
 from noisepost.sources.logs.table import Table, find_table
 from noisepost.sources.logs.text import text_blocks
 from noisepost.sources.logs.vendors import LOG_SHEETS, Vendor, vendor_of
-from noisepost.times import parse_duration, parse_zone
-
-_STATED_ZONE = re.compile(r"(?im)^\W*time ?zone[\s:=|]+\(?([\w/+:-]+)")
-_STATED_STEP = re.compile(
-    r"(?im)^\W*(?:log(?:ger|ging)?[- ](?:interval|step|period)|period length)[\s:=|]+\(?([^|\n)]+)"
-)
+from noisepost.times import utc
 
 
 @dataclass(eq=False)
@@ -46,7 +42,7 @@ def read_file(path: Path, options: LogOptions, notes: Notes) -> LogFile:
     with path.open("rb") as file:
         table, blocks = _open_table(file, options, notes)
         clock, columns, vendor = _layout(table, options, notes)
-        if clock.keeps == "nothing" and not (options.step_s or _stated_step_s(table.heading)):
+        if clock.keeps == "nothing" and not (options.step_s or title.step_s(table.heading)):
             raise InputError(
                 f"has no time that can be read in rows such as {quoted(' | '.join(table.sample[0]))}; "
                 "write times as in 2026-03-01 08:00:00, or say how long a row lasts, as in --step 1s"
@@ -56,16 +52,30 @@ def read_file(path: Path, options: LogOptions, notes: Notes) -> LogFile:
     if table.passed_over > 1:
         notes.warn(f"left out {counted(table.passed_over)} of another table before line {table.first_row}")
     flag_implausible(rows, columns.label, notes)
-    zone = UTC if clock.utc else _stated_zone(table.heading)
-    stated = zone, _stated_step_s(table.heading), _stated_order(table, clock)
+    warn_if_running(rows["level_db"], columns.label, notes)
+    if clock.keeps == "time of day" and not options.start and len(rows["clock_s"]):
+        start_s = title.start_s(table.heading, options.date_order)
+        if start_s is not None:
+            _date_rows(rows, start_s, notes)
+            clock = replace(clock, keeps="dates")
+    zone = UTC if clock.utc else title.zone(table.heading)
+    stated = zone, title.step_s(table.heading), _stated_order(table, clock)
     return LogFile(path, rows, clock, columns, vendor, b"." in body.date_marks, *stated)
+
+
+def _date_rows(rows: Rows, start_s: float, notes: Notes) -> None:
+    """Gives times of day the date of the start, or the next one if midnight came before the first row."""
+    day = utc(start_s + DAY_S * (start_s % DAY_S - rows["clock_s"][0] > DAY_S / 2))
+    unwrap(rows["clock_s"], DAY_S)
+    rows["day"][:] = day.year * 10000 + day.month * 100 + day.day
+    notes.say(f"the first date is {day:%Y-%m-%d}, by its title (--start gives another)")
 
 
 def _layout(table: Table, options: LogOptions, notes: Notes) -> tuple[Clock, Columns, Vendor | None]:
     clock, vendor = choose_clock(table), vendor_of(table.heading)
     return (
         clock,
-        choose_columns(table, {*clock.columns, *clock.others}, options.column, vendor, notes),
+        choose_columns(table, {*clock.columns, *clock.others}, options, vendor, notes),
         vendor,
     )
 
@@ -109,18 +119,3 @@ def _stated_order(table: Table, clock: Clock) -> DateOrder | None:
     return (
         "dmy" if re.search(r"\bdd\Wmm\Wyy", names) else "mdy" if re.search(r"\bmm\Wdd\Wyy", names) else None
     )
-
-
-def _stated_zone(heading: str) -> tzinfo | None:
-    try:
-        return parse_zone(match[1]) if (match := _STATED_ZONE.search(heading)) else None
-    except InputError:
-        return None
-
-
-def _stated_step_s(heading: str) -> float | None:
-    stated = match[1].strip() if (match := _STATED_STEP.search(heading)) else ""
-    try:
-        return parse_duration(re.sub(r"^(\d+):(\d+):([\d.,]+)$", r"\1h\2m\3s", stated)) or None
-    except InputError:
-        return None

@@ -1,5 +1,6 @@
 """Which lines name the columns."""
 
+import re
 from collections.abc import Sequence
 
 from noisepost.sources.logs.kinds import BLANK, NUMBER, STAMP, TEXT, kind_of
@@ -10,7 +11,8 @@ _MOST_LINES = 6
 
 def names_level(cell: str) -> bool:
     """Beyond doubt: the word `noise` in a remark is not enough."""
-    quantity = quantity_of(cell) if kind_of(cell) == TEXT and len(cell.split()) <= 8 else None
+    is_name = kind_of(cell) == TEXT and len(cell.split()) <= 8 and not re.match(r"\d+:\d\d", cell)
+    quantity = quantity_of(cell) if is_name else None
     return bool(quantity and (quantity.weighting or (quantity.kind == "eq" and "eq" in cell.lower())))
 
 
@@ -28,6 +30,8 @@ def header_lines(rows: list[list[str]], kinds: list[str], first: int, column: st
     if not near:
         return []
     main = max(near, key=lambda i: (_worth(rows[i], kinds[first], column), i))
+    if len(rows[main]) <= kinds[first].find(NUMBER) and not is_header(rows[main], column):
+        return []  # A line of the title: it ends before the first column of numbers.
     if _is_units(rows[main]) and main - 1 in near and len(rows[main - 1]) == len(rows[main]):
         main -= 1
     return near[near.index(main) :]

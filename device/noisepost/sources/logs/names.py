@@ -32,7 +32,7 @@ _NOT_PLAIN = re.compile(
     r"|reliable|source|status|gain|offset|cal\w*|water)\b|[\"'%]"
 )
 _EQUIVALENT = re.compile(r"\b(?:e|ä|é)quivalent|mittelungspegel")
-_LEVEL = re.compile(r"\b(?:levels?|spl|noise|sound|niveau|nivel|livello|poziom)\b|pegel\b")
+_LEVEL = re.compile(r"\b(?:levels?|spl|noise|sound|niveau|nivel|livello|poziom)\b|pegel\b|^main$")
 LINEAR = re.compile(r"(?i)(?<![a-z])(?:pa2?|pascals?|energy|exposure)(?![a-z])")
 
 

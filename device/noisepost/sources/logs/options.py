@@ -27,3 +27,5 @@ class LogOptions:
     """The zone of times that carry no offset, where it is not that of the results."""
     start: str | None = None
     """ISO 8601: when the first row begins, or the first date of a log with times of day."""
+    bands: bool = True
+    """Whether to read third-octaves beside a broadband level; they take most of the time and memory."""

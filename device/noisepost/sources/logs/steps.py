@@ -141,6 +141,24 @@ def spread_coarse_stamps(wall_s: Floats, levels_db: Floats, step_s: float | None
     return tick_s
 
 
+def even_out_rounding(wall_s: Floats, levels_db: Floats) -> None:
+    """Jitter makes stamps that are cut to their own step repeat one second and skip another. In place."""
+    again = wall_s[1:] == wall_s[:-1]
+    if np.count_nonzero(levels_db[1:][again] != levels_db[:-1][again]) < 3 or np.any(wall_s % 1):
+        return
+    tick_s = 1.0 if np.any(wall_s % 60) else 60.0
+    late = np.diff(wall_s) / tick_s - 1
+    odd = np.flatnonzero(late)
+    slips = np.zeros(len(wall_s))
+    open_row = None
+    for row in odd.tolist():
+        if open_row is not None and late[row] == -late[open_row]:
+            slips[open_row + 1 : row + 1], open_row = late[open_row], None
+        else:
+            open_row = row if abs(late[row]) == 1 else None
+    wall_s -= slips * tick_s
+
+
 def _interleaved(levels_db: Floats, changes: NDArray[np.bool_], each: int) -> bool:
     """The rows of a stamp are copies, or are of several places: more like those a stamp later."""
     levels_db = levels_db[:100_000].clip(0, 200)

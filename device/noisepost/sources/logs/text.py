@@ -22,8 +22,9 @@ _MARKS = (
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "is an old or a password-protected Excel file; save it as .xlsx or CSV",
     b"\x1f\x8b": "is compressed; unpack it first",
-    b"%PDF": "is a PDF; export the log as CSV, text or .xlsx",
-    **dict.fromkeys((b"<?xml", b"<html", b"<!DOCTYPE"), "is XML or HTML; save it as CSV or .xlsx"),
+    b"%pdf": "is a PDF; export the log as CSV, text or .xlsx",
+    b"// ascii view": "is a Svantek dump with several lines to a record; export the logger as CSV or .xlsx",
+    **dict.fromkeys((b"<?xml", b"<html", b"<!doctype"), "is XML or HTML; save it as CSV or .xlsx"),
     **dict.fromkeys((b"[{", b'{"'), "is JSON; export the log as CSV, text or .xlsx"),
 }
 _CONTROL = bytes([*range(1, 8), *range(14, 26), *range(28, 32)])
@@ -32,8 +33,8 @@ _LOOKALIKES = {0xFEFF: None, 0x200B: None, 0x200E: None, 0x200F: None, 0x2212: "
 
 
 def text_blocks(file: BinaryIO) -> Iterator[bytes]:
-    """Blocks of about a megabyte."""
-    rest, held = b"", b""
+    """Blocks of about a megabyte. An unfinished last line stays with the lines before it."""
+    block, rest, held = b"", b"", b""
     for piece in _pieces(file):
         piece = held + piece
         piece, held = (piece[:-1], b"\r") if piece.endswith(b"\r") else (piece, b"")
@@ -46,9 +47,11 @@ def text_blocks(file: BinaryIO) -> Iterator[bytes]:
         cut = piece.rfind(b"\n") + 1
         rest = piece[cut:]
         if cut:
-            yield _one_line_a_row(plain(piece[:cut]))
-    if rest:
-        yield plain(rest) + b"\n"
+            if block:
+                yield block
+            block = _one_line_a_row(plain(piece[:cut]))
+    if block or rest:
+        yield block + (plain(rest) + b"\n" if rest else b"")
 
 
 def plain(lines: bytes) -> bytes:
@@ -90,7 +93,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _check_text(start: bytes) -> None:
     for magic, complaint in _NOT_TEXT.items():
-        if start.startswith(magic):
+        if start.lower().startswith(magic):
             raise InputError(complaint)
     if len(start.translate(None, _CONTROL)) < 0.98 * len(start):
         raise InputError(

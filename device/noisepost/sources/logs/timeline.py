@@ -7,7 +7,7 @@ import numpy as np
 from noisepost.errors import InputError
 from noisepost.meter.frames import Floats
 from noisepost.sources.logs import limits, steps, zones
-from noisepost.sources.logs.dates import DAY_S, midnights_s
+from noisepost.sources.logs.dates import DAY_S, midnights_s, unwrap
 from noisepost.sources.logs.file import LogFile
 from noisepost.sources.logs.merge import sort_and_drop_repeats
 from noisepost.sources.logs.notes import Notes
@@ -41,6 +41,7 @@ def place(
     if tick_s := steps.spread_coarse_stamps(rows["time_s"], rows["level_db"], options.step_s):
         unit = "second" if tick_s == 1 else "minute"
         notes.warn(f"its times are written to the {unit} only; the rows of each {unit} are spaced evenly")
+    steps.even_out_rounding(rows["time_s"], rows["level_db"])
     aligned_s = rows["time_s"][[0, -1]]
     zone, zone_said = _to_posix(file, options, notes)
     sort_and_drop_repeats(rows, zone or UTC, notes)
@@ -71,20 +72,10 @@ def _wall_s(file: LogFile, order: DateOrder, options: LogOptions) -> Floats:
     elif file.clock.keeps == "nothing":
         wall_s = (wall_s - wall_s[0]) * (options.step_s or file.stated_step_s or 0.0)
     elif file.clock.keeps != "elapsed":
-        turn_s = 3600.0 if file.clock.keeps == "minutes" else DAY_S
-        wall_s[1:] += turn_s * np.cumsum(
-            np.round(np.diff(wall_s) / -turn_s).clip(-1, 1) * _wraps(wall_s, turn_s)
-        )
+        unwrap(wall_s, 3600.0 if file.clock.keeps == "minutes" else DAY_S)
         if (first := start_date(options)) and file.clock.keeps == "time of day":
             wall_s += datetime(first.year, first.month, first.day, tzinfo=UTC).timestamp()
     return wall_s
-
-
-def _wraps(clock_s: Floats, turn_s: float) -> Floats:
-    """A clock that drops by over half a turn has wrapped; so has one that runs backwards over midnight."""
-    apart_s = np.diff(clock_s)
-    backwards = np.sum(apart_s < 0) > 3 * np.sum(apart_s > 0)
-    return np.asarray((apart_s > turn_s / 2 if backwards else apart_s < -turn_s / 2), dtype=np.float64)
 
 
 def _to_posix(file: LogFile, options: LogOptions, notes: Notes) -> tuple[tzinfo | None, str]:

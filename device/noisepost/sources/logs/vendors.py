@@ -24,6 +24,7 @@ VENDORS = (
     Vendor("Rion", r"^address\|(?:start )?time\b"),
     Vendor("Larson Davis", r"\brecord type\|"),
     Vendor("Brüel & Kjær", r"\bstart time\|elapsed time\b"),
+    Vendor("01dB", r"^fusion\||\.cmg\b"),
     Vendor("Norsonic", r"\bnor ?1[345]\d\b|^period:?\|time:?\|"),
 )
 LOG_SHEETS = re.compile(r"(?i)time ?history|loggedbb|logger results|profile")
