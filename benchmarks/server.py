@@ -152,8 +152,9 @@ class Bench:
             began_s = time.perf_counter()
             response = self.server.http.get(path)
             walls.append((time.perf_counter() - began_s) * 1000)
+            assert response.status_code == 200, self.server.log.read_text()[-3000:]
         cpu_ms = (sum(self.cpu()) - before) / len(walls) * 1000
-        assert response.status_code == 200 and check(response), response.text[:500]
+        assert check(response), response.text[:500]
         show(label, f"{statistics.median(walls):.0f} ms (first {walls[0]:.0f}, CPU {cpu_ms:.0f}){target}")
 
     def year(self):

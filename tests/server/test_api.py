@@ -108,6 +108,7 @@ def test_bad_requests_are_refused_with_their_cause(api):
     ]:
         response = api.http.get(f"/api/v1/{path}")
         assert (response.status_code, cause in response.text) == (code, True), (path, response.text)
+        assert isinstance(response.json().get("detail", ""), str)
 
 
 def test_answers_match_the_openapi_description(api):

@@ -4,6 +4,7 @@ import logging
 
 import sqlalchemy as sa
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.middleware.gzip import GZipMiddleware
@@ -26,7 +27,9 @@ def create_app(parts: Parts, access: Access) -> FastAPI:
     for module in (routes, indicators, feeds, metrics, pages):
         app.include_router(module.router)
     app.add_api_route("/healthz", health, responses={503: {"description": "Reports are not being stored"}})
+    app.add_api_route("/healthz", health, methods=["HEAD"], include_in_schema=False)
     app.add_exception_handler(InputError, _bad_input)
+    app.add_exception_handler(RequestValidationError, _bad_input)
     app.add_exception_handler(SQLAlchemyError, _database_fails)
     app.add_middleware(GZipMiddleware, compresslevel=1)
     app.add_middleware(Guard, access=access)
@@ -44,7 +47,9 @@ def health(parts: Served) -> Response:
 
 
 def _bad_input(_request: Request, error: Exception) -> Response:
-    return JSONResponse({"detail": str(error)}, 422)
+    faults = error.errors() if isinstance(error, RequestValidationError) else ()
+    detail = "; ".join(f"`{fault['loc'][-1]}`: {fault['msg']}" for fault in faults)
+    return JSONResponse({"detail": detail or str(error)}, 422)
 
 
 def _database_fails(_request: Request, error: Exception) -> Response:

@@ -17,7 +17,7 @@ from noisepost_server import fiware
 from noisepost_server.api.context import KnownSite, Limit, Served, Span, page
 from noisepost_server.api.indicators import Wanted
 from noisepost_server.api.models import Figure, Indicators, Page
-from noisepost_server.api.openapi import gives
+from noisepost_server.api.openapi import ERRORS, gives
 from noisepost_server.api.routes import After, checked_name, parse_place, resume_at
 from noisepost_server.config import Site
 from noisepost_server.fleet import fleet
@@ -27,7 +27,10 @@ from noisepost_server.store import ledger, queries
 
 router = APIRouter(prefix="/api/v1")
 _ROWS = 500
-_CSV: dict[str, Any] = {"response_class": Response, "responses": {200: {"content": {"text/csv": {}}}}}
+_CSV: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {"text/csv": {}}}, **ERRORS},
+}
 _ESTIMATE = ("low", "high", "reliable")
 _FIGURE = (*_ESTIMATE, "expanded_low", "expanded_high", "coverage", "limit", "verdict")
 Cells = dict[str, Any]

@@ -7,13 +7,17 @@ from fastapi import FastAPI
 
 _REF = "#/components/schemas/{name}"
 _kinds: list[Any] = []
+_DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
+ERRORS = {
+    "4XX": {"description": "`detail` names the cause", "content": {"application/json": {"schema": _DETAIL}}}
+}
 
 
 def gives(kind: Any) -> dict[str, Any]:
     """Arguments for a route that answers with `kind`."""
     _kinds.append(kind)
     (schema,), _ = msgspec.json.schema_components([kind], ref_template=_REF)
-    return {"responses": {200: {"content": {"application/json": {"schema": schema}}}}}
+    return {"responses": {200: {"content": {"application/json": {"schema": schema}}}, **ERRORS}}
 
 
 def describe(app: FastAPI) -> None:

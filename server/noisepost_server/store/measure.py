@@ -84,7 +84,7 @@ def _interval(estimate: Estimate) -> Interval:
 
 
 def _quarters(report: Report) -> list[tuple[float, float]] | None:
-    """From the short Leq, where that covers the interval in steps of a quarter-hour or less."""
+    """From the short Leq, where that covers all the measured time in steps of a quarter-hour or less."""
     start_ms, end_ms, short = ms(report.start), ms(report.end), report.short_leq
     first, last = start_ms // QUARTER_MS, (end_ms - 1) // QUARTER_MS
     if first == last or short is None:
@@ -93,7 +93,7 @@ def _quarters(report: Report) -> list[tuple[float, float]] | None:
     if step_ms > QUARTER_MS or abs(len(short.values) * step_ms - (end_ms - start_ms)) >= step_ms:
         return None
     exposures = np.nan_to_num(to_exposure(np.array(short.values, dtype=np.float64)))
-    if not exposures.any():
+    if not exposures.any() or np.count_nonzero(exposures) * short.step_s < report.measured_s * 0.99:
         return None
     step_edges = np.minimum(np.arange(len(exposures) + 1) * step_ms, end_ms - start_ms)
     quarter_edges = np.arange(first, last + 2) * QUARTER_MS - start_ms
