@@ -97,7 +97,7 @@ def main():
     listed = names[:1000]
     pages = {
         "one terminal's fleet": (f"/?q={names[0]}", ".verdict", 4),
-        "the fleet (target 500 ms)": ("/", ".fleet li:has(meter) .verdict", 4 * len(listed)),
+        "the fleet (target 500 ms)": ("/", ".fleet li:has(.bar) .verdict", 4 * len(listed)),
         "a terminal's day": (f"/terminal?id={names[0]}", "canvas", 3),
         "a terminal's week": (f"/terminal?id={names[0]}&last=7d", "canvas", 3),
         "a terminal's year": (f"/terminal?id={names[0]}&last=365d", "canvas", 3),

@@ -34,7 +34,8 @@ def _who(terminal: Terminal, condition: Condition) -> str:
 def _live(terminal: Terminal) -> str:
     if (live := terminal.live) is None or live.LAeq is None:
         return f'<div class="live">{NOTHING}</div>'
-    bar = f'<meter min="20" max="100" value="{live.LAeq}" aria-hidden="true"></meter>'
+    percent = min(max((live.LAeq - 20) / 80, 0), 1) * 100  # From 20 to 100 dB.
+    bar = f'<svg class="bar" aria-hidden="true"><rect width="{percent:.0f}%" height="5"/></svg>'
     unit = "dB FS" if "uncalibrated" in live.flags else f"dB{bar}"
     return f'<div class="live"><b>{level(live.LAeq)}</b> {unit}</div>'
 
