@@ -42,8 +42,8 @@ def disassemble(program):
 
 
 def one_frame(program, design):
-    """The instructions from one frame of noise to the next. Leading zeros spare the trace a start."""
-    samples = np.append(np.zeros(FRAME), np.random.default_rng(0).normal(0, 0.05, 3 * FRAME))
+    """The instructions from one frame of noise to the next, past the half second in which a meter starts."""
+    samples = np.append(np.zeros(4 * FRAME), np.random.default_rng(0).normal(0, 0.05, 3 * FRAME))
     log = program.with_name("trace")
     single = "-one-insn-per-tb" if b"one-insn-per-tb" in output("qemu-aarch64", "-h") else "-singlestep"
     qemu = ("qemu-aarch64", "-cpu", "cortex-a53", single, "-d", "exec,nochain", "-D", log)
