@@ -1,31 +1,51 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL := pyproject.toml setup.py $(wildcard native/*.*)
+BUILD := pyproject.toml setup.py $(wildcard native/*.*)
+# pyalsaaudio builds only where ALSA's headers are; without it, its tests skip.
+ALSA := $(wildcard /usr/include/alsa/asoundlib.h)
+DEV := dev$(ALSA:%=,alsa)
+RUN := $(BIN)/python -m benchmarks
 
-.PHONY: demo test lint docs clean
+BENCHMARKS := audio_memory convolution cortex_a53 dashboard logs server terminal
+STUDIES := chaos coverage lden_coverage planning fuzz_logs fuzz_outbox fuzz_wav
+BENCH_TARGETS := $(subst _,-,$(BENCHMARKS:%=bench-%))
+STUDY_TARGETS := $(subst _,-,$(STUDIES))
+
+.PHONY: demo test lint docs bench $(BENCH_TARGETS) $(STUDY_TARGETS)
 
 demo: $(VENV)/.demo
-	$(BIN)/noisepost-server demo $(ARGS)
+	@$(BIN)/noisepost-server demo $(ARGS)
 
 test: lint
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.dev
+	$(BIN)/noisepost selftest --markdown > docs/conformance.md
+	$(BIN)/python -c 'import json, noisepost.reports as r; print(json.dumps(r.report_schema(), indent=2))' \
+		> docs/report.schema.json
+
+bench: $(VENV)/.dev
+	$(RUN).kernel $(ARGS)
+
+$(BENCH_TARGETS): bench-%: $(VENV)/.dev
+	$(RUN).$(subst -,_,$*) $(ARGS)
+
+$(STUDY_TARGETS): $(VENV)/.dev
+	$(RUN).$(subst -,_,$@) $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.demo: $(KERNEL) | $(BIN)/python
+$(VENV)/.demo: $(BUILD) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[demo]'
-	touch $@
+	@touch $@
 
-# pyalsaaudio builds only where ALSA's headers are; without it, its tests skip.
-$(VENV)/.dev: $(KERNEL) $(wildcard /usr/include/alsa/asoundlib.h) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev$(if $(wildcard /usr/include/alsa/asoundlib.h),$(COMMA)alsa)]'
-	touch $@ $(VENV)/.demo
-
-COMMA := ,
+$(VENV)/.dev: $(BUILD) $(ALSA) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$(DEV)]'
+	@touch $@ $(VENV)/.demo

@@ -1,6 +1,6 @@
 """Damages an outbox at random. It must open, take reports, give no wrong one, and repeat no number.
 
-python -m benchmarks.outbox_fuzz [ROUNDS]
+python -m benchmarks.fuzz_outbox [ROUNDS]
 """
 
 import json
