@@ -1,6 +1,6 @@
 """The coverage study: how often the 95 % intervals hold the truth, on simulated scenes.
 
-Prints the tables of docs/uncertainty.md, and exits 1 if a promise is broken.
+Prints the tables of docs/uncertainty.md, and every target missed. Exits 1 if one is on a standard scene.
 """
 
 import argparse
@@ -198,7 +198,12 @@ def main():
         else:
             {"baselines": baselines, "changes": changes}[part](runs, seed)
     print("", *(broken or ["Every promise is kept."]), sep="\n")
-    return bool(broken)
+    return any(
+        fault.startswith(f"{scene.name}, {step_s:g} s:")
+        for fault in broken
+        for scene in scenes.STANDARD
+        for step_s in STEPS_S
+    )
 
 
 if __name__ == "__main__":

@@ -54,6 +54,11 @@ def test_one_second_is_too_short_however_finely_it_is_sampled():
     assert summary.kirpluk is None and "too short" in summary.leq.reason
 
 
+def test_a_lull_between_two_vehicles_is_not_taken_for_the_situation():
+    for estimate in estimates(summarise_levels(noise(240, 0.7), 0.125)):
+        assert "too short" in estimate.reason and estimate.low < estimate.high
+
+
 def test_equal_values_claim_no_precision():
     summary = summarise_levels(np.full(900, 54.3), 1)
     assert summary.kirpluk is None and not summary.non_stationary

@@ -24,6 +24,8 @@ MAX_STEEPNESS = 9.0
 
 MIN_VALUES = 10
 MIN_DURATION_S = 5.0
+MIN_SITUATION_S = 55.0
+"""Less than about a minute may fall between two vehicles. Only a steady tone is trusted sooner."""
 LOUD_FRACTION = 0.25
 """A level exceeded for no more of the time than this belongs to the loud events, not to the background."""
 
@@ -45,6 +47,7 @@ class Measurement:
         self._level_steepness = cosines.steepness(self._basis.terms(self._levels_db))
         self._short = self._basis.count < MIN_VALUES or self._basis.count * step_s < MIN_DURATION_S
         self._range_db = float(np.ptp(self._levels_db))
+        self._glimpse = self._basis.count * step_s < MIN_SITUATION_S and self._range_db >= STEP_DB
         self.constant = self._range_db == 0
         self.change: str | None = None
         """Why the measurement is not of one situation, if it is not."""
@@ -89,7 +92,7 @@ class Measurement:
         return kirpluk.tau(min(degrees_of_freedom, len(self._exposure_terms)) + 1, confidence)
 
     def _doubt(self, steepness: float) -> str | None:
-        if self._short:
+        if self._short or (self._glimpse and self.change is None):
             return TOO_SHORT
         if self.constant:
             return "the level never varies, so its scatter is unknown"
