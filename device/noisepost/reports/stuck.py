@@ -14,6 +14,7 @@ FROZEN_DB = 0.05
 FLAT_DB = 0.5
 HISS_DB = 1.0
 """A dead microphone's self-noise scatters this much in thousands of short levels."""
+_ROUNDING_DB = 1e-9
 
 
 def stuck_steps(levels_db: Floats, step_s: float) -> NDArray[np.bool_]:
@@ -39,33 +40,44 @@ def memory_steps(step_s: float) -> int:
 def flag_stuck(runs: Iterable[Frames], step_s: float) -> Iterator[Frames]:
     """The same frames, flagged from the very start of each stuck stretch, as a live terminal cannot.
 
-    They are held back until so many follow that they cannot turn out to be stuck.
+    The latest ones are held back for as long as they may turn out to be stuck.
     """
-    memory = memory_steps(step_s)
     held: list[Frames] = []
-    fresh = 0
+    count = unseen = 0
     for frames in runs:
         held.append(frames)
-        fresh += len(frames)
-        if fresh >= memory / 8:
-            held, fresh = _flagged(held, step_s), 0
-            count = sum(map(len, held))
-            while (count := count - len(held[0])) >= memory:
+        count, unseen = count + len(frames), unseen + len(frames)
+        if 8 * unseen >= count:  # A long flat stretch is not searched again for every run.
+            levels_db = _levels_db(held)
+            held, unseen = _flagged(held, levels_db, step_s), 0
+            doubtful = _flat_end(levels_db[-memory_steps(step_s) :])
+            while held and count - len(held[0]) >= doubtful:
+                count -= len(held[0])
                 yield held.pop(0)
-    yield from _flagged(held, step_s)
+    if held:
+        yield from _flagged(held, _levels_db(held), step_s)
 
 
-def _flagged(runs: list[Frames], step_s: float) -> list[Frames]:
-    levels_db = [np.where(run.flags & np.uint32(NOT_SOUND), np.nan, run.level_db) for run in runs]
-    if not runs or not (stuck := stuck_steps(np.concatenate(levels_db), step_s)).any():
+def _levels_db(runs: list[Frames]) -> Floats:
+    return np.concatenate([np.where(run.flags & np.uint32(NOT_SOUND), np.nan, run.level_db) for run in runs])
+
+
+def _flagged(runs: list[Frames], levels_db: Floats, step_s: float) -> list[Frames]:
+    if not (stuck := stuck_steps(levels_db, step_s)).any():
         return runs
     marks = np.split(stuck * np.uint32(Flag.STUCK), np.cumsum([len(run) for run in runs[:-1]], dtype=int))
     return [replace(run, flags=run.flags | mark) for run, mark in zip(runs, marks, strict=True)]
 
 
+def _flat_end(levels_db: Floats) -> int:
+    """How many of the last levels lie within the widest range that may be stuck."""
+    spans_db = np.maximum.accumulate(levels_db[::-1]) - np.minimum.accumulate(levels_db[::-1])
+    return int(np.count_nonzero(spans_db <= HISS_DB + _ROUNDING_DB))
+
+
 def _within(levels_db: Floats, range_db: float, count: int) -> NDArray[np.bool_]:
     """Marks every run of `count` levels that spans no more than `range_db`."""
-    range_db += 1e-9
+    range_db += _ROUNDING_DB
     jumps = np.flatnonzero(~(np.abs(np.diff(levels_db)) <= range_db))
     if np.diff(jumps, prepend=-1, append=len(levels_db) - 1).max() < count:
         return np.zeros(len(levels_db), bool)

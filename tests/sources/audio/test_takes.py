@@ -45,3 +45,9 @@ def test_calibrated_and_uncalibrated_files_are_not_mixed(tmp_path):
         "analyse", record(tmp_path / "FS120.5dB(PK).wav", tone(1)), record(tmp_path / "b.wav", tone(1))
     )
     assert (result.exit_code, "--full-scale" in result.stderr) == (2, True)
+
+
+def test_parts_that_a_shell_sorted_out_of_their_order_are_noticed(tmp_path):
+    one, two, ten = (record(tmp_path / f"part{number}.wav", tone(0.2)) for number in (1, 2, 10))
+    assert "part2.wav is taken after" in invoke("analyse", one, ten, two).stderr
+    assert "taken after" not in invoke("analyse", one, two, ten).stderr

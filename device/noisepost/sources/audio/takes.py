@@ -1,9 +1,11 @@
 """Recordings on one time line. Files that follow on without a break make one take, for one meter."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import pairwise
 
 from noisepost.errors import InputError
 from noisepost.meter import Meter, Response
@@ -53,6 +55,7 @@ def arrange(recordings: Sequence[Recording], zone: tzinfo, full_scale_db: float 
         recordings = sorted(recordings, key=lambda r: (own_start_s(r, zone), r.metadata.first_sample))
     elif len(recordings) > 1:
         log.info("%s has no start time, so the files are joined in the order given", undated[0].path)
+        _check_order([str(recording.path) for recording in recordings])
     takes: list[Take] = []
     for recording in recordings:
         scale_db = recording.metadata.full_scale_db if full_scale_db is None else full_scale_db
@@ -70,6 +73,15 @@ def arrange(recordings: Sequence[Recording], zone: tzinfo, full_scale_db: float 
         else:
             takes.append(Take(take.end_s + pause_s, scale_db, [recording]))
     return takes
+
+
+def _check_order(names: list[str]) -> None:
+    """A shell sorts part10 before part2."""
+    for before, name in pairwise(names):
+        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), each) for each in (before, name)]
+        if before < name and padded[0] > padded[1]:
+            log.warning("%s is taken after %s; if that is wrong, name the files in order", name, before)
+            return
 
 
 def _pause_s(take: Take, recording: Recording, zone: tzinfo) -> float:
