@@ -12,8 +12,8 @@ from pathlib import Path
 
 from noisepost.mqtt import MqttConfig
 from noisepost.reports import Live
-from noisepost.terminal.outbox import Outbox
-from noisepost.terminal.uplink import Uplink
+from noisepost.terminal.delivery.outbox import Outbox
+from noisepost.terminal.delivery.uplink import Uplink
 from noisepost.times import utc
 from tests.support import chaos
 from tests.support.broker import Mosquitto

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from noisepost.errors import InputError
 from noisepost.reports import encode
-from noisepost.terminal.archive import FILE_NAME, read_reports
-from noisepost.terminal.outbox import Outbox, RetentionConfig
+from noisepost.terminal.delivery.archive import FILE_NAME, read_reports
+from noisepost.terminal.delivery.outbox import Outbox, RetentionConfig
 from tests.support.delivery import report
 
 

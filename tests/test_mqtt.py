@@ -8,7 +8,7 @@ from rich.pretty import pretty_repr
 from noisepost import settings
 from noisepost.errors import InputError
 from noisepost.mqtt import V5, BrokerError, MqttConfig, connect
-from noisepost.terminal.probe import probe
+from noisepost.terminal.delivery.probe import probe
 from tests.support.broker import Mosquitto
 from tests.support.processes import free_port, require
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from noisepost.terminal.examination import Examination
+from noisepost.terminal.diagnostics.doctor import Doctor
 from noisepost.terminal.hardware import Hardware
 from tests.support.broker import Mosquitto
 from tests.support.processes import free_port, invoke
@@ -124,5 +124,5 @@ def test_the_clock_and_the_supply_are_judged(tmp_path, error_s, synced, throttle
     world = World(tmp_path, '[source]\nkind = "street"\nduration = "1s"')
     world.run(world.levels(60))
     world.error_s, world.kernel_synced = error_s, synced
-    findings = Examination(world.config, Hardware(clock=world, sys=tmp_path / "sys")).findings()
+    findings = Doctor(world.config, Hardware(clock=world, sys=tmp_path / "sys")).findings()
     assert tuple(one.status for one in findings if one.check in ("clock", "power")) == expected

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from noisepost.reports import Report, decode
 from noisepost.reports.model import Percentile
-from noisepost.terminal.outbox import Outbox
+from noisepost.terminal.delivery.outbox import Outbox
 from tests.support.delivery import report
 from tests.support.processes import invoke, json_lines, noisepost
 

@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from noisepost.terminal.archive import read_counts, read_reports
 from noisepost.terminal.config import load_config
 from noisepost.terminal.control import ask
+from noisepost.terminal.delivery.archive import read_counts, read_reports
 from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.service import serve
 from tests.support.broker import Mosquitto

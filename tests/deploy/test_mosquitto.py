@@ -9,10 +9,10 @@ import pytest
 from msgspec.structs import replace
 
 from noisepost.mqtt import MqttConfig
-from noisepost.terminal.link import Link, Parcel
-from noisepost.terminal.outbox import Outbox
-from noisepost.terminal.probe import probe
-from noisepost.terminal.uplink import Uplink
+from noisepost.terminal.delivery.link import Link, Parcel
+from noisepost.terminal.delivery.outbox import Outbox
+from noisepost.terminal.delivery.probe import probe
+from noisepost.terminal.delivery.uplink import Uplink
 from tests.support.broker import Mosquitto
 from tests.support.delivery import Listener, report
 from tests.support.processes import require, wait_for

@@ -8,10 +8,10 @@ import msgspec
 import pytest
 
 from noisepost.sources.ads1x15 import Ads1x15Config, SupplyConfig, WindConfig
-from noisepost.sources.ads1x15_scale import PRESETS
+from noisepost.sources.ads1x15.scale import PRESETS
 from noisepost.sources.alsa import AlsaConfig
 from noisepost.sources.street import StreetConfig
-from noisepost.sources.street_scenes import SCENES
+from noisepost.sources.street.scenes import SCENES
 from noisepost.terminal.gpio import GpioConfig
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/hardware.md").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ import pytest
 from noisepost.meter import Meter
 from noisepost.meter.frames import BAND_NAMES, Frames
 from noisepost.sources.street import StreetConfig
-from noisepost.sources.street_scenes import SCENES
+from noisepost.sources.street.scenes import SCENES
 from noisepost.statistics import tones
 from tests.support.fake_clock import FakeClock
 

@@ -13,8 +13,8 @@ from datetime import datetime
 from itertools import pairwise
 
 from noisepost.reports import encode
-from noisepost.terminal.archive import FILE_NAME, Archive, Row, read_counts, read_reports
-from noisepost.terminal.outbox import Outbox
+from noisepost.terminal.delivery.archive import FILE_NAME, Archive, Row, read_counts, read_reports
+from noisepost.terminal.delivery.outbox import Outbox
 from tests.support import disk
 from tests.support.broker import Mosquitto
 from tests.support.delivery import Listener, report

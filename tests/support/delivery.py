@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from noisepost.mqtt import MqttConfig, connect
 from noisepost.reports import Ack, Report, encode
 from noisepost.reports.model import Leq, LevelCounts, ShortLeq
-from noisepost.terminal.ledger import merged
+from noisepost.terminal.delivery.bookkeeping import merged
 from noisepost.times import utc
 from tests.support.processes import wait_for
 

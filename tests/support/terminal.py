@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from noisepost.sources.base import Gap, Levels, Samples
-from noisepost.terminal.calibrator import Request
+from noisepost.terminal.calibration.calibrator import Request
 from noisepost.terminal.config import load_config
 from noisepost.terminal.control import Question, ask
 from noisepost.terminal.gpio import Panel

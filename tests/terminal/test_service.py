@@ -8,7 +8,7 @@ import pytest
 from noisepost.errors import InputError
 from noisepost.reports.piece import Checkpoint, Piece
 from noisepost.terminal.control import SOCKET_NAME
-from noisepost.terminal.outbox import Outbox
+from noisepost.terminal.delivery.outbox import Outbox
 from noisepost.terminal.systemd import Notifier
 from tests.support import disk
 from tests.support.signals import EIGHT, rows

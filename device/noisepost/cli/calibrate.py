@@ -11,11 +11,11 @@ import msgspec
 from noisepost.cli.output import json_option, print_json, print_table
 from noisepost.cli.terminal_options import config_option
 from noisepost.errors import InputError
-from noisepost.terminal.attach import watch
-from noisepost.terminal.calibration import Calibration, Calibrations
-from noisepost.terminal.calibrator import Progress, Request
+from noisepost.terminal.calibration.calibrator import Progress, Request
+from noisepost.terminal.calibration.history import Calibration, Calibrations
 from noisepost.terminal.config import Config
-from noisepost.terminal.herald import gist
+from noisepost.terminal.diagnostics.watch import watch
+from noisepost.terminal.health import gist
 from noisepost.times import parse_duration
 
 log = logging.getLogger(__name__)

@@ -9,9 +9,9 @@ from noisepost.cli.terminal_options import config_path_option
 from noisepost.errors import InputError
 from noisepost.meter import read_response
 from noisepost.terminal.config import load_config
-from noisepost.terminal.examination import Examination
+from noisepost.terminal.diagnostics.doctor import Doctor
+from noisepost.terminal.diagnostics.signal_checks import Finding
 from noisepost.terminal.hardware import Hardware
-from noisepost.terminal.signal_checks import Finding
 
 
 @click.command("doctor")
@@ -32,7 +32,7 @@ def command(path: Path | None, strict: bool, as_json: bool) -> None:
             print_json({"ok": False, "checks": [Finding.of("configuration", "fail", str(error))]})
         raise
     findings = [Finding("configuration", "ok", f"{config.terminal}, a report every {config.interval}")]
-    findings += Examination(config, Hardware()).findings()
+    findings += Doctor(config, Hardware()).findings()
     ok = not any(finding.status == "fail" or (strict and finding.status == "warn") for finding in findings)
     if as_json:
         print_json({"ok": ok, "checks": findings})

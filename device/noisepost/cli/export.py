@@ -13,8 +13,8 @@ from noisepost.cli.terminal_options import config_option
 from noisepost.errors import InputError
 from noisepost.reports import Report, encode
 from noisepost.reports.spreadsheet import Sheet, columns
-from noisepost.terminal.archive import FILE_NAME, read_reports
 from noisepost.terminal.config import Config
+from noisepost.terminal.delivery.archive import FILE_NAME, read_reports
 from noisepost.times import parse_time
 
 log = logging.getLogger(__name__)

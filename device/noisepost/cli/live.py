@@ -15,9 +15,9 @@ from noisepost.cli.terminal_options import config_option
 from noisepost.meter import BAND_NAMES
 from noisepost.sources.file import FileConfig
 from noisepost.sources.street import StreetConfig
-from noisepost.terminal.attach import watch
 from noisepost.terminal.config import Config
-from noisepost.terminal.listener import Snapshot
+from noisepost.terminal.diagnostics.watch import watch
+from noisepost.terminal.measuring.intake import Snapshot
 from noisepost.times import utc
 
 _SCALE_DB = (20, 120)

@@ -10,11 +10,11 @@ from noisepost.cli.output import json_option, print_json, print_table
 from noisepost.cli.terminal_options import config_option
 from noisepost.reports import Health, Report
 from noisepost.reports.model import Leq
-from noisepost.terminal.archive import newest_report, read_counts
-from noisepost.terminal.calibration import Calibrations
-from noisepost.terminal.check import check_file, failure_of
+from noisepost.terminal.calibration.history import Calibrations
+from noisepost.terminal.calibration.system_check import check_file, failure_of
 from noisepost.terminal.config import Config
 from noisepost.terminal.control import ask
+from noisepost.terminal.delivery.archive import newest_report, read_counts
 from noisepost.terminal.machine import read_vitals
 from noisepost.times import format_duration
 

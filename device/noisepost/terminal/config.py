@@ -18,8 +18,8 @@ from noisepost.sources.file import FileConfig
 from noisepost.sources.street import StreetConfig
 from noisepost.statistics.instrument import CLASS_1
 from noisepost.survey import TypeBSection
+from noisepost.terminal.delivery.retention import RetentionConfig
 from noisepost.terminal.gpio import GpioConfig
-from noisepost.terminal.retention import RetentionConfig
 from noisepost.times import parse_duration, parse_zone
 
 VERSION = 1

@@ -11,8 +11,8 @@ from pathlib import Path
 import msgspec
 
 from noisepost.errors import InputError
-from noisepost.terminal.calibrator import Request
-from noisepost.terminal.listener import Snapshot
+from noisepost.terminal.calibration.calibrator import Request
+from noisepost.terminal.measuring.intake import Snapshot
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from noisepost.terminal.clock import Clock, SystemClock
 from noisepost.terminal.gpio import Panel
 from noisepost.terminal.systemd import Notifier
+from noisepost.terminal.timing.clock import Clock, SystemClock
 
 
 @dataclass(frozen=True)

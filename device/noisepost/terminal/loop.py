@@ -8,18 +8,18 @@ from contextlib import closing
 from noisepost.flags import Flag
 from noisepost.meter.frames import Frames
 from noisepost.sources.base import Block, Gap, Source
-from noisepost.terminal.calibration import Calibrations
-from noisepost.terminal.calibrator import Request
-from noisepost.terminal.check import Checker
+from noisepost.terminal.calibration.calibrator import Request
+from noisepost.terminal.calibration.history import Calibrations
+from noisepost.terminal.calibration.system_check import Checker
 from noisepost.terminal.config import Config
 from noisepost.terminal.control import Question
+from noisepost.terminal.delivery.uplink import Uplink
 from noisepost.terminal.hardware import Hardware
-from noisepost.terminal.herald import Herald
-from noisepost.terminal.listener import AWAY_S, Listener, Snapshot
-from noisepost.terminal.recorder import Recorder
-from noisepost.terminal.timeline import timeline_for
-from noisepost.terminal.uplink import Uplink
-from noisepost.terminal.weather import Weather
+from noisepost.terminal.health import HealthMonitor
+from noisepost.terminal.measuring.intake import AWAY_S, Intake, Snapshot
+from noisepost.terminal.measuring.recorder import Recorder
+from noisepost.terminal.measuring.weather import Weather
+from noisepost.terminal.timing.timeline import timeline_for
 
 CHECKPOINT_S = 25.0
 
@@ -34,11 +34,11 @@ class Terminal:
         self._clock, self._panel = hardware.clock, hardware.panel
         self._calibrations = Calibrations(config)
         self._timeline = timeline_for(source, self._clock, config.clock.trusted, recorder.reached_s)
-        self._listener = Listener(config, self._calibrations, self._clock, self._timeline, source.start_s)
+        self._intake = Intake(config, self._calibrations, self._clock, self._timeline, source.start_s)
         self._weather = Weather(config.weather)
-        self._checker = Checker(config, self._panel, self._listener)
-        parts = (self._listener, self._timeline, self._weather, self._checker, recorder)
-        self._herald = Herald(config, hardware, uplink, *parts)
+        self._checker = Checker(config, self._panel, self._intake)
+        parts = (self._intake, self._timeline, self._weather, self._checker, recorder)
+        self._monitor = HealthMonitor(config, hardware, uplink, *parts)
         self._checkpoint_s = -math.inf
         self._lock = threading.Lock()
 
@@ -49,11 +49,11 @@ class Terminal:
                 with self._lock:
                     self._step(block)
                     if stopped():
-                        self._record(self._listener.pause())
+                        self._record(self._intake.pause())
                         self._recorder.pause()
                         return False
         with self._lock:
-            self._record(self._listener.finish())
+            self._record(self._intake.finish())
             self._recorder.finish()
         return True
 
@@ -61,25 +61,25 @@ class Terminal:
         if self._timeline.follow():
             self._recorder.mark(Flag.CLOCK_STEP)
         if self._panel.pressed():
-            self._listener.calibrate(Request())
+            self._intake.calibrate(Request())
         now_s = self._clock.monotonic_s()
         readings = {} if isinstance(block, Gap) else block.readings
         flags = self._weather.observe(now_s, readings, rained=self._panel.rained()) | self._checker.flags
 
-        self._record(self._listener.hear(block, flags))
+        self._record(self._intake.hear(block, flags))
 
         self._checker.step(self._timeline.steady_s(now_s), self._timeline.shift_s)
         if now_s >= self._checkpoint_s:
             self._checkpoint(now_s)
-        self._herald.tell()
+        self._monitor.tell()
 
     def _record(self, settled: Iterable[Frames]) -> None:
-        listener, timeline = self._listener, self._timeline
-        self._recorder.describe(listener.frontend.calibration, listener.frontend.bandwidth_hz)
+        intake, timeline = self._intake, self._timeline
+        self._recorder.describe(intake.frontend.calibration, intake.frontend.bandwidth_hz)
         for frames in settled:
             self._recorder.add(frames.shifted(timeline.shift_s).flagged(timeline.flags))
-        if listener.away and listener.screen.empty:
-            self._recorder.advance(listener.now_s + timeline.shift_s - AWAY_S, timeline.flags)
+        if intake.away and intake.exclusion.empty:
+            self._recorder.advance(intake.now_s + timeline.shift_s - AWAY_S, timeline.flags)
 
     def _checkpoint(self, now_s: float) -> None:
         self._recorder.checkpoint()
@@ -90,12 +90,12 @@ class Terminal:
     def answer(self, question: Question) -> Snapshot:
         with self._lock:
             if question.calibrate:
-                self._listener.calibrate(question.calibrate)
-            if question.cancel == self._listener.calibrator.progress.attempt:
-                self._listener.calibrator.give_up("it was cancelled")
-            return self._herald.snapshot()
+                self._intake.calibrate(question.calibrate)
+            if question.cancel == self._intake.calibrator.progress.attempt:
+                self._intake.calibrator.give_up("it was cancelled")
+            return self._monitor.snapshot()
 
     def idle(self) -> None:
         """Keep up the signs of life after the source has ended."""
         with self._lock:
-            self._herald.tell()
+            self._monitor.tell()

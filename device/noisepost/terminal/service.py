@@ -10,13 +10,14 @@ from msgspec import Struct
 from noisepost.reports import Report
 from noisepost.sources.base import Source
 from noisepost.sources.file import FileConfig
-from noisepost.terminal import control, playback, state
+from noisepost.terminal import control, state
 from noisepost.terminal.config import Config
+from noisepost.terminal.delivery.outbox import Outbox
+from noisepost.terminal.delivery.uplink import Uplink
 from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.loop import Terminal
-from noisepost.terminal.outbox import Outbox
-from noisepost.terminal.recorder import Recorder
-from noisepost.terminal.uplink import Uplink
+from noisepost.terminal.measuring.recorder import Recorder
+from noisepost.terminal.timing import playback
 
 log = logging.getLogger(__name__)
 

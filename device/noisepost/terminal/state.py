@@ -12,7 +12,7 @@ from typing import Generic, TypeVar
 import msgspec
 
 from noisepost.errors import InputError
-from noisepost.terminal.salvage import sync
+from noisepost.terminal.delivery.salvage import sync
 
 log = logging.getLogger(__name__)
 

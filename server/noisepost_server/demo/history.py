@@ -12,10 +12,10 @@ from noisepost.flags import Flag
 from noisepost.meter import frames_of_rows
 from noisepost.meter.frames import Floats, Frames
 from noisepost.reports import Event, Report, Reporter, ReportSettings
-from noisepost.sources.street_model import Street
+from noisepost.sources.street.model import Street
 from noisepost.statistics.periods import instant_s
 from noisepost.terminal.config import EventsConfig
-from noisepost.terminal.events import Detector
+from noisepost.terminal.measuring.events import Detector
 from noisepost.times import parse_zone
 from noisepost_server.demo.town import RAIN, ROADWORKS_DB, ZONE, Place, Spell
 

@@ -1,0 +1,1 @@
+"""Calibrating by a sound calibrator, its history, and the scheduled system check."""

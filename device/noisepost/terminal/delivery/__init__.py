@@ -1,0 +1,1 @@
+"""Reports from the meter to the broker and the server: the outbox and the uplink."""

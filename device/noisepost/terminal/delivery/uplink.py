@@ -1,0 +1,292 @@
+"""The terminal's thread that talks to the broker. No call into it waits for the network."""
+
+import logging
+import random
+import socket
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from importlib.metadata import version
+
+from msgspec.structs import replace
+from paho.mqtt.client import MQTTMessage
+
+from noisepost.errors import InputError
+from noisepost.mqtt import BrokerError, MqttConfig
+from noisepost.reports import Ack, Event, Health, Live, Status, decode, encode
+from noisepost.reports.messages import Kind, topic
+from noisepost.terminal.delivery.dispatch import Dispatcher
+from noisepost.terminal.delivery.home_assistant import announcements
+from noisepost.terminal.delivery.link import Link, Parcel
+from noisepost.terminal.delivery.outbox import Outbox
+from noisepost.times import utc
+
+__all__ = ["MqttConfig", "Uplink"]
+
+log = logging.getLogger(__name__)
+
+HEARTBEAT_S = 90.0
+MAX_RETRY_S = 30.0
+STABLE_S = 5.0
+MAX_EVENTS = 200
+LINGER_S = 10.0
+
+
+class Uplink:
+    """Publishes what is added to `outbox`, and reconnects for as long as it runs."""
+
+    def __init__(self, config: MqttConfig, outbox: Outbox, interval_s: float | None = None) -> None:
+        self._config, self._outbox, self._interval_s = config, outbox, interval_s
+        self._version = version("noisepost")
+        self._dispatcher = Dispatcher(outbox)
+        self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
+        self._stopping, self._stop_by = threading.Event(), 0.0
+        self._bell, self._clapper = socket.socketpair()
+        self._bell.setblocking(False)
+        self._clapper.setblocking(False)
+        self._live: deque[Live] = deque(maxlen=4)
+        self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self._queue: deque[Parcel] = deque()
+        self._health = Health()
+        self._status_at = self._save_at = 0.0
+        self._drained_at: float | None = None
+        self._errors: dict[str, str] = {}
+        self._answered = self._settled = False
+        self.connected = False
+        outbox.on_report = self._wake
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self, timeout_s: float = 5.0) -> None:
+        """Send what can be sent within `timeout_s`, and say that the terminal is offline."""
+        self._stop_by = time.monotonic() + timeout_s
+        self._stopping.set()
+        self._wake()
+        if self._thread.is_alive():
+            self._thread.join(timeout_s + 1 if self.connected else min(timeout_s, 1))
+        if not self._thread.is_alive():
+            self._bell.close()
+            self._clapper.close()
+
+    def live(self, message: Live) -> None:
+        """Sent now or never."""
+        if self.connected and self._config.live:
+            self._live.append(message)
+            self._wake()
+
+    def event(self, event: Event) -> None:
+        """The latest events wait for a connection in memory; reports carry them all."""
+        self._events.append(event)
+        self._wake()
+
+    def status(self, health: Health) -> None:
+        """Publish `health`, with the counts and the problems of delivery added."""
+        self._health, self._status_at = health, 0.0
+        self._wake()
+
+    @property
+    def error(self) -> str | None:
+        """What stands in the way now, with its cure."""
+        return next(iter(self.problems()), None)
+
+    def problems(self) -> list[str]:
+        problems = list(self._errors.copy().values())
+        if self.skipped:
+            problems.append(f"{self.skipped} reports are too large for the broker; raise its limit to 1 MB")
+        return problems
+
+    @property
+    def drained(self) -> bool:
+        """The broker has had every report."""
+        return not self._outbox.counts().backlog
+
+    @property
+    def skipped(self) -> int:
+        """Reports that were passed over, as too large for the broker."""
+        return self._dispatcher.skipped
+
+    def wait_drained(self, timeout_s: float) -> bool:
+        """Wait until `drained`, and then up to `LINGER_S` for a server that is answering to catch up."""
+        deadline = time.monotonic() + timeout_s
+        while True:
+            now = time.monotonic()
+            self._drained_at = (self._drained_at or now) if self.drained else None
+            if self._drained_at and (
+                self._settled or not self.connected or now > self._drained_at + LINGER_S
+            ):
+                return True
+            if now >= deadline:
+                return False
+            time.sleep(0.02)
+
+    def _wake(self) -> None:
+        with suppress(OSError):
+            self._clapper.send(b"!")
+
+    def _run(self) -> None:
+        retry_s = 0.25
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            try:
+                self._session()
+            except (BrokerError, InputError) as error:
+                self._complain("connection", str(error))
+            except Exception as error:  # Nothing may end this thread: nobody would notice for months.
+                self._complain("connection", f"the connection to {self._config.address} failed ({error!r})")
+            retry_s = 0.25 if time.monotonic() > began + STABLE_S else min(1.5 * retry_s, MAX_RETRY_S)
+            self._stopping.wait(retry_s * random.uniform(0.5, 1))
+
+    def _session(self) -> None:
+        will = Status(schema=1, terminal=self._outbox.terminal, online=False, interval_s=self._interval_s)
+        link = Link(self._config, f"noisepost-{self._outbox.terminal}", self._parcel("status", will))
+        try:
+            self._begin(link)
+            while not (self._stopping.is_set() and self._may_stop(link)):
+                self._step(link)
+            self._say_goodbye(link)
+        except Exception:
+            if self._answered and (suspect := link.suspect):
+                self._dispatcher.broke_over(suspect)
+            raise
+        finally:
+            self.connected = False
+            link.close(cleanly=False)
+            events = (p for p in link.in_flight.values() if p.topic == self._topic("event"))
+            self._events.extendleft(reversed([decode(parcel.payload, Event) for parcel in events]))
+            self._outbox.save()
+
+    def _begin(self, link: Link) -> None:
+        log.info("connected to %s with MQTT %s", self._config.address, link.protocol)
+        self._errors.clear()
+        self._dispatcher.begin(time.monotonic())
+        self._live.clear()
+        self._queue.clear()
+        self._status_at, self._answered, self.connected = 0.0, False, True
+        link.subscribe(self._topic("ack"))
+        if self._config.home_assistant:
+            configs = announcements(self._outbox.terminal, self._version, self._interval_s, self._config.live)
+            self._queue.extend(Parcel(name, payload, retain=True) for name, payload in configs.items())
+
+    def _step(self, link: Link) -> None:
+        now = time.monotonic()
+        self._send(link, now)
+        self._settled = not self._dispatcher.awaits_server(now) and not link.in_flight
+        wake_at = (
+            min(self._status_at, self._dispatcher.wake_at(now)) if link.room and not self._queue else now + 1
+        )
+        urgent = self._stopping.is_set() or self._save_at or not self._settled
+        parcels, messages = link.poll(min(wake_at - now, 0.25 if urgent else HEARTBEAT_S), self._bell)
+        with suppress(BlockingIOError):
+            self._bell.recv(4096)
+        now = time.monotonic()
+        for parcel in parcels:
+            self._returned(parcel, now)
+        for message in messages:
+            self._received(message, now)
+        if link.subscription_refused:
+            self._complain("ack", f"the broker denies reading {self._topic('ack')}; allow it in its ACL")
+        else:
+            self._errors.pop("ack", None)
+        if parcels or messages:
+            self._settled, self._save_at = False, self._save_at or now + 0.2
+        if self._save_at and now >= self._save_at:
+            self._save_at = 0.0
+            self._outbox.save()
+
+    def _send(self, link: Link, now: float) -> None:
+        while self._live:
+            link.send_if_idle(self._topic("live"), encode(self._live.popleft()))
+        if not self._queue and link.room:
+            self._queue_statuses(now)
+        while self._queue and link.room:
+            link.send(self._queue.popleft())
+        while self._events and link.room > 0 and self._answered:
+            link.send(self._parcel("event", self._events.popleft()))
+        if self._answered:  # So the broker's answer to the first status has shown that the link works.
+            for parcel in self._dispatcher.parcels(link.room, now):
+                link.send(parcel)
+
+    def _queue_statuses(self, now: float) -> None:
+        """A status asks the server about the stream that it names. The current stream's comes last."""
+        current, streams = self._outbox.stream, self._dispatcher.questions(now)
+        if streams or now >= self._status_at:
+            self._status_at = now + HEARTBEAT_S
+            for stream in (*(stream for stream in streams if stream != current), current):
+                parcel = self._parcel("status", self._status(stream, online=True))
+                parcel.retain = stream == current
+                self._queue.append(parcel)
+
+    def _returned(self, parcel: Parcel, now: float) -> None:
+        self._answered = True
+        if parcel.key:
+            self._dispatcher.returned(parcel, now)
+        subject = "Home Assistant" if parcel.topic.startswith("homeassistant/") else parcel.topic
+        if parcel.refusal and not (parcel.key and parcel.too_large):
+            name = "homeassistant/sensor/#" if subject != parcel.topic else subject
+            cure = "allow it in the broker's ACL" if parcel.refusal == "Not authorized" else "see its log"
+            kept = "; reports are kept meanwhile" if parcel.key else ""
+            self._complain(
+                subject, f"the broker denies publishing on {name} ({parcel.refusal}); {cure}{kept}"
+            )
+        elif self._errors.pop(subject, None):
+            log.info("the broker accepts %s again", parcel.topic)
+
+    def _received(self, message: MQTTMessage, now: float) -> None:
+        try:
+            ack = decode(bytes(message.payload), Ack)
+        except InputError as error:
+            if message.payload:  # An empty message only clears the retained one.
+                self._complain("server", f"cannot use what came on {self._topic('ack')}: {error}")
+            return
+        self._errors.pop("server", None)
+        self._dispatcher.acknowledged(ack, retained=bool(message.retain), now=now)
+
+    def _may_stop(self, link: Link) -> bool:
+        sent = (self.drained or self._topic("report") in self._errors) and not self._events
+        return (sent and not link.in_flight) or time.monotonic() > self._stop_by
+
+    def _say_goodbye(self, link: Link) -> None:
+        link.send(self._parcel("status", self._status(self._outbox.stream, online=False)))
+        deadline = time.monotonic() + 0.8
+        while link.in_flight and time.monotonic() < deadline:
+            for parcel in link.poll(0.1)[0]:
+                self._returned(parcel, time.monotonic())
+        link.close(cleanly=not link.in_flight)
+
+    def _status(self, stream: str, *, online: bool) -> Status:
+        counts, ledger = self._outbox.counts(), self._outbox.books.of(stream)
+        health = replace(
+            self._health,
+            problems=list(
+                dict.fromkeys([*self._health.problems, *self._outbox.problems(), *self.problems()])
+            ),
+            backlog=counts.backlog,
+            unacknowledged=counts.unacknowledged,
+            dropped=counts.dropped,
+        )
+        return Status(
+            schema=1,
+            terminal=self._outbox.terminal,
+            online=online,
+            time=utc(time.time()),
+            version=self._version,
+            interval_s=self._interval_s,
+            stream=stream,
+            oldest_seq=ledger.held[0][0] if ledger.held else None,
+            newest_seq=ledger.newest or None,
+            health=health,
+        )
+
+    def _topic(self, kind: Kind) -> str:
+        return topic(self._outbox.terminal, kind)
+
+    def _parcel(self, kind: Kind, message: Status | Event) -> Parcel:
+        return Parcel(self._topic(kind), encode(message), retain=kind == "status")
+
+    def _complain(self, subject: str, text: str) -> None:
+        """Logged when it changes, so a month offline is one line."""
+        if self._errors.get(subject) != text:
+            log.warning("%s", text)
+        self._errors[subject] = text

@@ -1,0 +1,1 @@
+"""What `doctor`, `live` and `calibrate` use to look at a terminal."""

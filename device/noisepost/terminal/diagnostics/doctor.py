@@ -1,0 +1,207 @@
+"""`noisepost doctor`'s checks, each failure with its cure."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+
+from msgspec.structs import replace
+
+from noisepost.errors import InputError
+from noisepost.mqtt import MqttConfig
+from noisepost.terminal.calibration.history import Calibrations
+from noisepost.terminal.calibration.system_check import check_file, failure_of
+from noisepost.terminal.config import Config
+from noisepost.terminal.control import ask
+from noisepost.terminal.delivery.archive import newest_report, read_counts
+from noisepost.terminal.delivery.probe import Probe, probe
+from noisepost.terminal.diagnostics.signal_checks import Finding, examine_signal, unheard
+from noisepost.terminal.diagnostics.watch import watch
+from noisepost.terminal.gpio import Panel
+from noisepost.terminal.hardware import Hardware
+from noisepost.terminal.machine import POWER_CURE, Vitals, read_vitals
+from noisepost.terminal.measuring.intake import Snapshot
+from noisepost.terminal.timing.timeline import CLOCK_CURE, EARLIEST_S
+from noisepost.times import format_duration, utc
+
+LISTEN_BLOCKS = 5
+CALIBRATION_LIFE_S = 365 * 86400.0
+CERTIFICATE_DAYS = 30
+BACKLOG = 3
+
+
+class Doctor:
+    """One pass over a terminal. It changes nothing in the state directory."""
+
+    def __init__(self, config: Config, hardware: Hardware) -> None:
+        self._config, self._hardware = config, hardware
+        self._now_s = hardware.clock.monotonic_s() + hardware.clock.offset_s()
+        self._service: Snapshot | None = None
+        self._heard: list[Snapshot] = []
+
+    def findings(self) -> list[Finding]:
+        vitals = read_vitals(self._config.state_dir, self._hardware.sys)
+        steps = {
+            "service": self._running(),
+            "adc": self._signal(),
+            "calibration": self._calibration(),
+            "gpio": self._pins(),
+            "clock": self._clock(),
+            "disk": self._disk(vitals),
+            "power": _power(vitals),
+            "broker": _broker(self._config.mqtt, self._config.terminal),
+            "backlog": self._backlog(),
+        }
+        findings: list[Finding] = []
+        for name, step in steps.items():
+            try:
+                findings += step
+            except (InputError, OSError) as error:
+                findings += [Finding.of(name, "fail", _worded(error)), *(unheard() if name == "adc" else ())]
+        return findings + list(self._unmentioned(findings))
+
+    def _running(self) -> Iterator[Finding]:
+        self._service = ask(self._config.state_dir)
+        if self._service and self._service.health:
+            yield Finding(
+                "service", "ok", f"running for {format_duration(round(self._service.health.uptime_s or 0))}"
+            )
+        else:
+            yield Finding("service", "skip", "not running")
+
+    def _signal(self) -> Iterator[Finding]:
+        with closing(watch(replace(self._config, bands=True))) as snapshots:
+            self._heard = list(islice(snapshots, LISTEN_BLOCKS))
+        yield from examine_signal(self._config, self._heard)
+
+    def _calibration(self) -> Iterator[Finding]:
+        calibrations, cure = Calibrations(self._config, owner=False), "run `noisepost calibrate`"
+        current = calibrations.current
+        if calibrations.lost:
+            yield Finding("calibration", "fail", calibrations.lost, cure)
+        elif any("uncalibrated" in snapshot.second.flags for snapshot in self._heard):
+            yield Finding("calibration", "fail", "there is no scale, so levels are re full scale", cure)
+        elif not current:
+            yield Finding("calibration", "warn", "never calibrated; the configured scale is used", cure)
+        elif current.warning:
+            yield Finding.of("calibration", "warn", current.warning)
+        elif self._now_s - current.time.timestamp() > CALIBRATION_LIFE_S:
+            yield Finding("calibration", "warn", f"{current.id} is over a year old", cure)
+        else:
+            yield Finding("calibration", "ok", current.id)
+
+    def _pins(self) -> Iterator[Finding]:
+        gpio = self._config.gpio
+        if gpio.pins() and not self._service:  # A service holds the pins, and names their problems itself.
+            with Panel(gpio) as panel:
+                problem = panel.problem
+            yield (
+                Finding.of("gpio", "fail", problem)
+                if problem
+                else Finding("gpio", "ok", ", ".join(gpio.pins()))
+            )
+        record = check_file(self._config.state_dir, owner=False).load() if gpio.relay else None
+        if record and record.last:
+            failure = failure_of(record.last)
+            passed = Finding("system check", "ok", f"passed at {record.last.time:%Y-%m-%d %H:%M} UTC")
+            yield Finding.of("system check", "fail", failure) if failure else passed
+
+    def _clock(self) -> Iterator[Finding]:
+        now, synced = f"{utc(self._now_s):%Y-%m-%d %H:%M:%S} UTC", self._hardware.clock.synced()
+        if not self._config.clock_stamps:
+            yield Finding("clock", "skip", "this source keeps its own time")
+        elif self._now_s < EARLIEST_S:
+            yield Finding("clock", "fail", f"{now}: the clock is not set", CLOCK_CURE)
+        elif (newest := newest_report(self._config.state_dir)) and newest.start.timestamp() > self._now_s:
+            detail = f"{now} is before the last report, of {newest.start:%Y-%m-%d %H:%M:%S}"
+            yield Finding("clock", "fail", detail, f"one of the two is wrong: {CLOCK_CURE}")
+        elif synced or self._config.clock.trusted:
+            yield Finding("clock", "ok", f"{now}, {'synchronised' if synced else 'trusted'}")
+        elif synced is None:
+            yield Finding("clock", "ok", f"{now}; this system cannot tell if it is synchronised")
+        else:
+            yield Finding(
+                "clock", "warn", "the clock is not synchronised, so reports are flagged", CLOCK_CURE
+            )
+
+    def _disk(self, vitals: Vitals) -> Iterator[Finding]:
+        state_dir = self._config.state_dir
+        place = next(place for place in (state_dir, *state_dir.parents) if os.access(place, os.F_OK))
+        if vitals.disk_problem:
+            yield Finding.of("disk", "fail", vitals.disk_problem)
+        elif not self._service and not (place.is_dir() and os.access(place, os.W_OK | os.X_OK)):
+            cure = "run as the service's user, or set `state_dir` to a directory that it may write to"
+            yield Finding("disk", "fail", f"cannot write to {place}", cure)
+        else:
+            yield Finding("disk", "ok", f"{vitals.disk_free_mb or 0:.0f} MB free for {state_dir}")
+
+    def _backlog(self) -> Iterator[Finding]:
+        counts = self._service.health if self._service else None
+        counts_now = counts or read_counts(self._config.state_dir)
+        backlog, dropped = counts_now.backlog or 0, counts_now.dropped or 0
+        detail = f"{backlog} reports wait for the broker, {counts_now.unacknowledged} for a server"
+        if dropped:
+            cure = "keep the server reachable, or raise `max_age` and `max_size` in [retention]"
+            yield Finding("backlog", "warn", f"{detail}; {dropped} were dropped unacknowledged", cure)
+        elif backlog > BACKLOG and self._config.mqtt:
+            yield Finding(
+                "backlog", "warn", detail, "they are sent once the service runs and reaches the broker"
+            )
+        else:
+            yield Finding("backlog", "ok", detail)
+
+    def _unmentioned(self, findings: list[Finding]) -> Iterator[Finding]:
+        """The service's own problems that no check has found."""
+        causes = [finding.detail for finding in findings if finding.cure]
+        for problem in self._service.health.problems if self._service and self._service.health else ():
+            if not any(problem.startswith(cause) for cause in causes):
+                yield Finding.of("service", "fail", problem)
+
+
+def _worded(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}; check that path, and this user's rights to it"
+    return str(error)
+
+
+def _power(vitals: Vitals) -> Iterator[Finding]:
+    if vitals.power_problem:
+        yield Finding.of("power", "fail", vitals.power_problem)
+    elif vitals.under_voltage_since_boot:
+        yield Finding("power", "warn", "the supply voltage has dipped since boot", POWER_CURE)
+    elif vitals.under_voltage is None:
+        yield Finding("power", "skip", "this computer does not report its supply")
+    else:
+        yield Finding("power", "ok", "no under-voltage")
+    if vitals.heat_problem:
+        yield Finding.of("temperature", "warn", vitals.heat_problem)
+
+
+def _broker(mqtt: MqttConfig | None, terminal: str) -> Iterator[Finding]:
+    if mqtt is None:
+        yield Finding("broker", "warn", "there is none, so reports stay here", "give its `url` in [mqtt]")
+        yield Finding("tls", "skip", "there is no broker")
+        return
+    found = probe(mqtt, terminal)
+    if found.error:
+        yield Finding.of("broker", "fail", found.error)
+    else:
+        server = "a server has answered" if found.server_seen else "no server has answered yet"
+        yield Finding("broker", "ok", f"{mqtt.address}, MQTT {found.protocol}; {server}")
+    yield from (Finding.of("broker", "warn", warning) for warning in found.warnings)
+    yield _tls(mqtt, found)
+
+
+def _tls(mqtt: MqttConfig, found: Probe) -> Finding:
+    if not found.tls:
+        if mqtt.host in ("localhost", "::1") or mqtt.host.startswith("127."):
+            return Finding("tls", "skip", "the broker is on this computer")
+        return Finding("tls", "warn", "reports and passwords travel unencrypted", "use an mqtts:// URL")
+    if found.certificate_days is None:
+        if found.error and ("certificate" in found.error or "TLS" in found.error):
+            return Finding.of("tls", "fail", found.error)
+        return Finding("tls", "skip", "the broker was not reached")
+    detail = f"the broker's certificate is good for {found.certificate_days:.0f} more days"
+    if found.certificate_days < CERTIFICATE_DAYS:
+        return Finding("tls", "warn", detail, "renew it before then")
+    return Finding("tls", "ok", detail)

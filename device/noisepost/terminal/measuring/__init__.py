@@ -1,0 +1,1 @@
+"""From a source's blocks to events and reports."""
