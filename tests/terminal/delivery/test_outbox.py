@@ -305,3 +305,13 @@ def test_memory_is_bounded_on_a_full_disk_and_the_drops_are_counted(state):
         assert outbox.unsent(99)[-1] == key(newest)
         assert f"{counts.dropped} so far" in outbox.problems()[1]
     assert 4 <= counts.stored <= 7 and counts.stored + counts.dropped == 50
+
+
+def test_cleared_checkpoints_leave_no_holes_to_scatter_later_writes(tmp_path):
+    with Outbox(tmp_path, "elm") as outbox:
+        for index in range(3):
+            for _ in range(10):
+                outbox.checkpoint(random.Random(index).randbytes(4000))
+            outbox.add(report(index, values=900))
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        assert db.execute("PRAGMA freelist_count").fetchone() == (0,)

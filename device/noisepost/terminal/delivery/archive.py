@@ -179,8 +179,10 @@ class Archive:
                     "REPLACE INTO books VALUES (1, ?)", (zlib.compress(msgspec.json.encode(books)),)
                 )
         self._span_s = span_s
-        with suppress(sqlite3.OperationalError):
-            if len(drop) > 16:
+        with suppress(sqlite3.DatabaseError):  # Only tidying is left, and it must not undo the promise.
+            if clear_pieces or len(drop) > 16:
+                # Left free, the checkpoints' pages would scatter between the reports, each in a block of its
+                # own that the disk has to write again and again.
                 self.db.executescript("PRAGMA incremental_vacuum")
             if rows and time.monotonic() > self._folded_at + 0.5:
                 # SQLite passes over a damaged log in silence, so reports do not stay there for long.
