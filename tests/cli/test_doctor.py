@@ -102,6 +102,13 @@ def test_tls_to_a_plain_listener_fails(tmp_path, mosquitto):
     assert found["tls"]["status"] == "fail"
 
 
+def test_reports_that_are_made_while_it_listens_are_not_from_the_future(tmp_path):
+    world = World(tmp_path, '[source]\nkind = "street"\nduration = "1s"', "1s")
+    examining = Doctor(world.config, Hardware(clock=world))
+    world.run(world.levels(5))
+    assert [one.status for one in examining.findings() if one.check == "clock"] == ["ok"]
+
+
 def test_an_acl_denial_fails(tmp_path):
     (tmp_path / "acl").write_text("topic read #\n")
     with Mosquitto(tmp_path / "broker", f"allow_anonymous true\nacl_file {tmp_path / 'acl'}") as broker:

@@ -17,7 +17,16 @@ from noisepost.terminal.service import serve
 from tests.support.broker import Mosquitto
 from tests.support.processes import invoke, json_lines, wait_for
 from tests.support.signals import record
-from tests.support.terminal import FULL_SCALE_DB, configure, file_source, overlaps, running, sine, spans_s
+from tests.support.terminal import (
+    FULL_SCALE_DB,
+    configure,
+    file_source,
+    hiss,
+    overlaps,
+    running,
+    sine,
+    spans_s,
+)
 
 LEVELS_DB = [60.0, 70.0, 65.0]
 STREET = '[source]\nkind = "street"\n[clock]\ntrusted = true\n'
@@ -37,6 +46,22 @@ def test_a_real_street_gives_its_known_level(tmp_path, data):
     assert (report["terminal"], report["seq"], report["start"]) == ("elm-street", 1, "2026-03-01T08:00:00Z")
     assert len(report["bands"]) == 31 and "partial" in report["flags"]
     assert not any(flag.startswith("clock") for flag in report["flags"])
+
+
+@pytest.mark.parametrize(("street_s", "level_db"), [(0, 94), (30, 60 - 2.7)])
+def test_once_calibrated_a_files_opening_tone_counts_only_if_nothing_follows(tmp_path, street_s, level_db):
+    wave = record(tmp_path / "a.wav", np.concatenate([sine(10, 94), hiss(street_s, 60)]), "FLOAT")
+    path = configure(tmp_path, file_source(wave))
+    assert invoke("calibrate", "--config", path).exit_code == 0
+    (report,) = json_lines("run", "--config", path)
+    assert report["LAeq"]["value"] == pytest.approx(level_db, abs=0.1)
+    assert ("calibrating" in report["flags"]) == bool(street_s)
+
+
+@pytest.mark.parametrize("command", ["run", "live", "calibrate"])
+def test_a_missing_recording_is_named_with_its_key(tmp_path, command):
+    result = invoke(command, "--config", configure(tmp_path, file_source("missing.wav", "")))
+    assert result.exit_code == 2 and "missing.wav; set `path`" in result.stderr
 
 
 @pytest.mark.parametrize("start", ["start = 2026-03-01T08:00:00Z", ""])

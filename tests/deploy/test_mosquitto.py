@@ -15,7 +15,7 @@ from noisepost.terminal.delivery.probe import probe
 from noisepost.terminal.delivery.uplink import Uplink
 from tests.support.broker import Mosquitto
 from tests.support.delivery import Listener, report
-from tests.support.processes import require, wait_for
+from tests.support.processes import json_lines, require, wait_for
 from tests.support.server import ServerProcess
 
 DEPLOY = Path(__file__).parents[2] / "deploy" / "mosquitto"
@@ -108,6 +108,18 @@ def test_a_stolen_terminal_can_be_shut_out(broker):
         acl.write("user stolen\ntopic deny #\n")
     broker.process.send_signal(signal.SIGHUP)
     wait_for(lambda: not may_publish(user(broker, "stolen"), "noisepost/stolen/report"), "the denial")
+
+
+def test_doctor_passes_tls_and_says_how_long_the_certificate_lasts(broker, tmp_path):
+    config = user(broker, "elm")
+    files = "".join(f'{key} = "{getattr(config, key)}"\n' for key in ("ca_file", "cert_file", "key_file"))
+    (path := tmp_path / "elm.toml").write_text(
+        'terminal = "elm"\nstate_dir = "state"\n[source]\nkind = "street"\nrealtime = false\n'
+        f'[mqtt]\nurl = "{config.url}"\n{files}'
+    )
+    (answer,) = json_lines("doctor", "--config", path)
+    (tls,) = (check for check in answer["checks"] if check["check"] == "tls")
+    assert tls["status"] == "ok" and "3650 more days" in tls["detail"]
 
 
 def test_each_slip_with_certificates_names_its_cure(broker, tmp_path):

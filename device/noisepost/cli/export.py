@@ -50,7 +50,7 @@ def command(config: Config, from_: str | None, to: str | None, as_json: bool, cs
     def reports() -> Iterator[Report]:
         return read_reports(config.state_dir, from_s, to_s)
 
-    if next(reports(), None) is None:
+    if empty := next(reports(), None) is None:
         log.warning("no stored report starts in that time" if from_ or to else "no reports are stored yet")
     if as_json:
         for report in reports():
@@ -60,7 +60,7 @@ def command(config: Config, from_: str | None, to: str | None, as_json: bool, cs
     elif csv_path:
         with csv_path.open("w", encoding="utf-8-sig", newline="") as file:
             _write_csv(reports, file)
-    else:
+    elif not empty:
         print_lines(reports(), config.zone)
 
 

@@ -196,7 +196,7 @@ class AlsaSource:
     def _listing(self) -> str:
         if not (names := capture_devices(self._cards)):
             return (
-                "no sound card can record: plug the interface in, or enable the HAT's overlay in config.txt"
+                "no sound card can record; plug the interface in, or enable the HAT's overlay in config.txt"
             )
         return (
             f"these cards can record: {', '.join(names)}; set `device` to one of them, "

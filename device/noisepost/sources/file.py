@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from noisepost.errors import InputError
 from noisepost.settings import Section
 from noisepost.sources.base import Block, Samples
 
@@ -31,12 +32,18 @@ class FileConfig(Section, frozen=True, kw_only=True, tag_field="kind", tag="file
         if self.full_scale_db is not None and not abs(self.full_scale_db) <= 200:
             raise ValueError("`full_scale_db` is the level of a sample of 1.0, such as 120.0")
 
+    def check_path(self) -> None:
+        """Not part of loading, since `status` and `export` do without the recording."""
+        if not self.path.exists():
+            raise InputError(f"there is no {self.path}; set `path` in [source] to a recording")
+
     def open(self, skip_s: float = 0.0) -> "FileSource":
         """`skip_s` leaves out what a terminal had measured before it was restarted."""
         # libsndfile is loaded only by terminals that play a file.
         from noisepost.sources.audio.channels import choose_channel
         from noisepost.sources.audio.recording import Recording
 
+        self.check_path()
         recording = Recording(self.path)
         return FileSource(
             recording,

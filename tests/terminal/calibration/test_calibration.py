@@ -168,6 +168,21 @@ def test_a_tone_from_the_very_start_is_measured_as_a_test_signal(tmp_path):
     assert report.LAeq.value == pytest.approx(94, abs=0.01)
 
 
+def test_a_calibrated_terminal_that_boots_with_the_calibrator_on_leaves_its_tone_out(tmp_path):
+    def calibrate():
+        world.calibrate()
+        yield from world.levels(10, 94.0)
+
+    def boot():
+        yield from world.levels(70, 94.0)
+        yield from world.levels(50)
+
+    world = World(tmp_path)
+    world.run(calibrate())
+    world.tick(86400 - 10)
+    assert [report.LAeq.value for report in world.run(boot())] == [None, 55]
+
+
 def test_a_service_that_is_stopped_with_the_calibrator_just_fitted_does_not_save_its_tone(tmp_path):
     def script():
         yield from world.levels(40)

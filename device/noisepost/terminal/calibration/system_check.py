@@ -115,10 +115,10 @@ class Checker:
         )
 
     def _start(self, real_s: float) -> None:
-        screen, before = self._intake.exclusion, self._intake.recent.reading(_LISTEN_S)
-        if not (screen.masked or screen.suspect or before.duration_s < _LISTEN_S - 0.2):
+        exclusion, before = self._intake.exclusion, self._intake.recent.reading(_LISTEN_S)
+        if not (exclusion.masked or exclusion.suspect or before.duration_s < _LISTEN_S - 0.2):
             self._sounding = _Sounding(real_s, -math.inf if before.LAFmin is None else before.LAFmin)
-            screen.mask(real_s)
+            exclusion.mask(real_s)
             self._panel.set_relay(True)
 
     def _stop(self) -> None:

@@ -35,9 +35,13 @@ class Doctor:
 
     def __init__(self, config: Config, hardware: Hardware) -> None:
         self._config, self._hardware = config, hardware
-        self._now_s = hardware.clock.monotonic_s() + hardware.clock.offset_s()
         self._service: Snapshot | None = None
         self._heard: list[Snapshot] = []
+
+    @property
+    def _now_s(self) -> float:
+        """Read each time, since a running service makes reports while the checks listen."""
+        return self._hardware.clock.monotonic_s() + self._hardware.clock.offset_s()
 
     def findings(self) -> list[Finding]:
         vitals = read_vitals(self._config.state_dir, self._hardware.sys)

@@ -29,17 +29,19 @@ _LOUD_EXPOSURE = 10**7.0
 class Exclusion:
     """Holds frames back, so that they can still be flagged `calibrating` when a calibrator turns up.
 
-    A tone that is there from the very first frame is measured as a test signal, unless `expecting` one.
+    A tone that is there from the very first frame is measured as a test signal. But on a terminal that has
+    been `calibrated` it is a calibrator's: at once if the source is `live`, and otherwise when it ends.
     """
 
-    def __init__(self, config: Config, recent: Recent, *, expecting: bool = False) -> None:
+    def __init__(self, config: Config, recent: Recent, *, calibrated: bool, live: bool) -> None:
         self._config, self._recent = config.calibration, recent
         self._handling_s = parse_duration(config.calibration.handling)
         self._hold_s = min(self._handling_s, MAX_HINDSIGHT_S) + RECOGNISE_S + 1
         self._prompt = config.realtime and config.interval_s < PROMPT_INTERVAL_S
         self._held: deque[tuple[Frames, bool]] = deque()
         """Each run of frames, and whether there is a reason to hold it."""
-        self._test_signal = not expecting
+        self._calibrated = calibrated
+        self._test_signal = not (calibrated and live)
         self._now_s = self._masked_until_s = self._masked_since_s = -math.inf
         self.suspect = False
         """Whether the newest frames may be a calibrator's."""
@@ -62,9 +64,11 @@ class Exclusion:
 
     def add(self, frames: Frames) -> None:
         """Take the frames that were just added to `recent`."""
-        self._now_s = float(frames.time_s[0])
+        begun, self._now_s = math.isfinite(self._now_s), float(frames.time_s[0])
         tone = self._tone(frames)
         at_level = self._at_level(tone, RECOGNISE_OFF_DB)
+        if self._calibrated and self._test_signal and begun and not at_level:
+            self.mask(frames.end_s, hindsight=True)
         self._test_signal &= at_level
         self.suspect = at_level and not self._test_signal
         if self.masked and tone and (frames.c_exposure is not None or self._at_level(tone, MAX_DRIFT_DB)):

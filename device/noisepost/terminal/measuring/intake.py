@@ -18,8 +18,6 @@ from noisepost.terminal.measuring.recent import WINDOW_S, Reading, Recent
 from noisepost.terminal.timing.clock import Clock
 from noisepost.terminal.timing.timeline import Timeline
 
-STILL_FITTED_S = 600.0
-"""A terminal that starts this soon after a calibration expects to find the calibrator still on."""
 AWAY_S = 2.0
 _GAP_NOTICE_S = 3.0
 _SLIP_NOTICE_S = 600.0
@@ -58,10 +56,9 @@ class Intake:
         self.frontend = Frontend(config, calibrations, timeline, start_s)
         self.recent = Recent()
         self.calibrator = Calibrator(config.calibration, calibrations)
-        age_s = math.inf
-        if start_s is None and calibrations.current:
-            age_s = clock.monotonic_s() + clock.offset_s() - calibrations.current.time.timestamp()
-        self.exclusion = Exclusion(config, self.recent, expecting=age_s < STILL_FITTED_S)
+        self.exclusion = Exclusion(
+            config, self.recent, calibrated=bool(calibrations.history), live=start_s is None
+        )
         self.now_s = timeline.steady_s(clock.monotonic_s()) if start_s is None else start_s
         """Steady time, as far as it has been heard."""
         self._count = 0

@@ -11,7 +11,7 @@ from noisepost.sources.base import Source
 from noisepost.sources.file import FileConfig
 from noisepost.terminal.measuring.recorder import Recorder
 from noisepost.terminal.state import StateFile
-from noisepost.times import format_duration, utc
+from noisepost.times import utc
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,7 @@ class _Playback(Struct, kw_only=True):
 
 def resume(config: FileConfig, state_dir: Path, recorder: Recorder, now_s: float) -> Source:
     """The file from where the state directory's reports and checkpoints end."""
+    config.check_path()
     if config.start is None:
         config = replace(config, start=utc(_start_s(config.path, state_dir, recorder, now_s)))
     assert config.start is not None
@@ -33,9 +34,9 @@ def resume(config: FileConfig, state_dir: Path, recorder: Recorder, now_s: float
     skip_s = recorder.free_from(start_s) - start_s
     if skip_s > 0:
         log.info(
-            "the %s from %s are already measured in %s, so only what %s holds after that is played; "
+            "the time up to %s UTC is already measured in %s, so only what %s holds after that is played; "
             "to play it all again, give it a later `start` or use another `state_dir`",
-            *(format_duration(skip_s), config.start.isoformat(), state_dir, config.path.name),
+            *(f"{utc(start_s + skip_s):%Y-%m-%d %H:%M:%S}", state_dir, config.path.name),
         )
     return config.open(skip_s)
 
