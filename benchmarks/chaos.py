@@ -1,10 +1,10 @@
 """Delivery under abuse, with real processes and a default Mosquitto on loopback. It takes about 15 minutes.
 
-python -m benchmarks.chaos [SCENARIO...] [--kills 200] [--small-disk FOLDER]
+make chaos ARGS="[SCENARIO...] [--kills 200] [--small-disk FOLDER]"
 """
 
 import argparse
-import os
+import random
 import tempfile
 import time
 from contextlib import ExitStack
@@ -46,10 +46,21 @@ def open_interval(folder):
 
 
 def cost(folder):
-    """The outbox and the uplink alone: a day's writes, and CPU time at rest and with the live level."""
+    """The outbox and the uplink alone: a week's writes, and CPU time at rest and with the live level."""
 
     def written_bytes():
         return int(Path("/proc/self/io").read_text().partition("\nwrite_bytes:")[2].split()[0])
+
+    def megabytes_of(day):
+        """Checkpoints are as large as a busy street's, and as uneven, since that scatters their pages."""
+        before, chance = written_bytes(), random.Random(day)
+        for index in range(96 * day, 96 * (day + 1)):
+            for _ in range(36):
+                outbox.checkpoint(chance.randbytes(chance.randint(4200, 4600)))
+            outbox.add(report(index, values=900))
+            uplink.wait_drained(60)
+            outbox.save()
+        return round((written_bytes() - before) / 1e6, 1)
 
     def percent_of_a_core(each_second):
         before = time.process_time()
@@ -65,15 +76,8 @@ def cost(folder):
     ):
         uplink = Uplink(MqttConfig(url=broker.url), outbox)
         uplink.start()
-        before = written_bytes()
-        for index in range(96):
-            for _ in range(36):
-                outbox.checkpoint(os.urandom(3000))
-            outbox.add(report(index, values=900))
-            uplink.wait_drained(60)
-            time.sleep(0.3)
         figures = {
-            "MB written a day, with 3 kB every 25 s": round((written_bytes() - before) / 1e6, 1),
+            "MB written on each day": [megabytes_of(day) for day in range(7)],
             "% of a core at rest": percent_of_a_core(lambda: None),
             "% with the live level": percent_of_a_core(
                 lambda: uplink.live(Live(utc(time.time()), 50.0, 55.0))
