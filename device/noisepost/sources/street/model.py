@@ -37,7 +37,7 @@ class StreetLevels:
     start_s: float
     step_s: float
     components: Floats
-    """Shape (steps, 5): the A-weighted exposure of each of `street_scenes.COMPONENTS`."""
+    """Shape (steps, 5): the A-weighted exposure of each of `scenes.COMPONENTS`."""
     spectra: Floats
 
     @property
