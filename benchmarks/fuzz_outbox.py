@@ -3,6 +3,7 @@
 python -m benchmarks.fuzz_outbox [ROUNDS]
 """
 
+import argparse
 import json
 import logging
 import random
@@ -68,4 +69,6 @@ def main(rounds):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 3000))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", type=int, nargs="?", default=3000)
+    sys.exit(main(parser.parse_args().cases))
