@@ -1,12 +1,13 @@
 """The server under a city's load: a real process, a real Mosquitto, and either database, all on loopback.
 
-    python -m benchmarks.server [--db sqlite|postgresql] [--scale 10] [--seconds 60] [--rate 1000]
+    python -m benchmarks.server [--db sqlite|postgresql] [--scale 10] [--seconds 30] [--rate 1000]
 
 `--scale` multiplies the terminals and the years of history. CPU times are those of the
 server's process, and of PostgreSQL's; on a busy machine they say more than the wall times do.
 """
 
 import argparse
+import gc
 import json
 import os
 import random
@@ -34,11 +35,8 @@ from tests.support.server import ServerProcess
 
 QUARTER = timedelta(minutes=15)
 YEAR = 365 * 96
-CONFIG = """
-[defaults]
-zone = "Europe/Berlin"
-limits = { Lday = 65, Levening = 60, Lnight = 55, Lden = 65 }
-"""
+CONFIG = '[defaults]\nzone = "Europe/Berlin"\n'
+LIMITS = "limits = { Lday = 65, Levening = 60, Lnight = 55, Lden = 65 }\n"
 
 
 class Reports:
@@ -90,17 +88,19 @@ class Bench:
         self.broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
         self.names = [f"terminal-{n:05}" for n in range(1000 * options.scale)]
         sites = (f'[[site]]\nterminal = "{name}"\nlatitude = 52.4\nlongitude = 13.1\n' for name in self.names)
-        (folder / "server.toml").write_text(CONFIG + "".join(sites))
+        limited = (site + LIMITS * (n < 1000) for n, site in enumerate(sites))
+        old = '[[site]]\nterminal = "old"\n' + LIMITS
+        (folder / "server.toml").write_text(CONFIG + old + "".join(limited))
         self.server = ServerProcess(
             self.broker.url, target, folder / "log", "--config", folder / "server.toml"
         )
         self.stack = stack
 
     def run(self):
-        self.history()
-        self.year()
-        self.ingest()
-        self.fleet()
+        for part in (self.history, self.year, self.ingest, self.fleet):
+            began_s = time.monotonic()
+            part()
+            show(f"({part.__name__} took)", f"{time.monotonic() - began_s:.0f} s")
 
     def cpu(self):
         return cpu_s(self.server.process.pid), cpu_s(self.postgres.process.pid) if self.postgres else 0.0
@@ -169,7 +169,10 @@ class Bench:
     def ingest(self):
         """Every terminal in turn, through one connection that sends at the rate whatever the server does."""
         rate, rounds = self.options.rate, max(self.options.seconds * self.options.rate // len(self.names), 1)
-        total, first = rounds * len(self.names), datetime(2026, 3, 1, 18, tzinfo=UTC)
+        total, first = (
+            rounds * len(self.names),
+            datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0),
+        )
         client = Client(CallbackAPIVersion.VERSION2)
         client.max_inflight_messages_set(0)
         client.connect("127.0.0.1", self.broker.port)
@@ -186,15 +189,19 @@ class Bench:
         last.wait_for_publish(600)
         sent_s = time.monotonic() - began_s
         stored, stored_s = self.stored(total, began_s)
+        during = self.cpu()
         self.settle()
-        server_ms, postgres_ms = ((b - a) / total * 1000 for a, b in zip(before, self.cpu(), strict=True))
+        settled_s = time.monotonic() - began_s - stored_s
         show(
             "ingest",
             f"{total} sent at {total / sent_s:.0f} a second; {total - stored} lost; target {rate} and 0",
         )
         show("  the last one stored", f"{max(stored_s - sent_s, 0):.1f} s after it was sent")
-        database = f", PostgreSQL {postgres_ms:.2f} ms" if self.postgres else ""
-        show("  CPU a report", f"server {server_ms:.2f} ms{database}, rollups and verdicts included")
+        for label, used in (("until then", during), ("with all verdicts", self.cpu())):
+            server_ms, postgres_ms = ((b - a) / total * 1000 for a, b in zip(before, used, strict=True))
+            database = f", PostgreSQL {postgres_ms:.2f} ms" if self.postgres else ""
+            show(f"  CPU a report, {label}", f"server {server_ms:.2f} ms{database}")
+        show("  the last verdict", f"{settled_s:.0f} s after the last report")
         self.greet(client, rounds)
         client.disconnect()
 
@@ -207,7 +214,7 @@ class Bench:
         while count < total and time.monotonic() - last_s < 15:
             if (now := self.scalar(query) or 0) > count:
                 count, last_s = now, time.monotonic()
-            time.sleep(0.1)
+            time.sleep(0.2)
         return self.scalar("SELECT count(*) FROM reports WHERE terminal <> 'old'"), last_s - began_s
 
     def greet(self, client, newest):
@@ -233,17 +240,19 @@ class Bench:
 
 
 def show(label, result):
-    print(f"  {label:32}{result}", flush=True)
+    print(f"  {label:36}{result}", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--db", choices=["sqlite", "postgresql"], help="default: both")
     parser.add_argument("--scale", type=int, default=1)
-    parser.add_argument("--seconds", type=int, default=60, help="of ingest")
+    parser.add_argument("--seconds", type=int, default=30, help="of ingest")
     parser.add_argument("--rate", type=int, default=1000, help="reports a second")
     options = parser.parse_args()
     reports = Reports()
+    gc.freeze()
+    gc.set_threshold(20_000)
     for kind in [options.db] if options.db else ["sqlite", "postgresql"]:
         print(f"{kind}, scale {options.scale}, load average {os.getloadavg()[0]:.1f}", flush=True)
         with ExitStack() as stack:

@@ -78,7 +78,7 @@ class Rule(Section, frozen=True, kw_only=True):
         *("calibrating", "check_failed", "clock_unsynced", "implausible"),
         *("no_signal", "rain", "stuck", "wind"),
     )
-    min_coverage: Annotated[float, Meta(ge=0.5, le=1)] = 0.75
+    min_coverage: Annotated[float, Meta(ge=0.5, le=1)] = 0.9
 
     def __post_init__(self) -> None:
         known = (~Flag(0)).words()

@@ -215,7 +215,7 @@ def test_low_coverage_never_gives_a_confident_verdict(api):
     api.take(*series(MARCH - 4 * QUARTER, 1, lambda local: None if local.hour in (1, 2, 3) else 30.0))
     day = figures(api, "day")["2026-03-01"]
     assert [day[name]["verdict"] for name in PERIODS] == ["complies", "complies", "undecided", "undecided"]
-    assert day["Lden"]["verdict_reason"] == "62% of the night was measured, and a verdict needs 75%"
+    assert day["Lden"]["verdict_reason"] == "62% of the night was measured, and a verdict needs 90%"
     assert not day["Lnight"]["reliable"]
 
 

@@ -220,3 +220,10 @@ def test_it_logs_in_over_tls_and_names_a_wrong_password_without_showing_it(guard
         (tmp_path / "pw").write_text("s3cret-word\n")
         wait_for(lambda: server.ready, "the login")
     assert "-word" not in caplog.text
+
+
+def test_a_burst_beyond_a_default_brokers_queue_is_stored_whole_without_backfill(mosquitto, tmp_path):
+    with running(mosquitto.url, tmp_path / "burst.db") as api, Peer(mosquitto, ACKS) as peer:
+        peer.send(*(report(seq) for seq in range(1, 3001)))
+        acked(peer, [[1, 3000]])
+        assert api.get("/api/v1/terminals/elm")["reports"] == 3000

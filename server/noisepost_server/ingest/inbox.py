@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import Counter
+from typing import NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 from sqlalchemy.exc import DataError, SQLAlchemyError
@@ -14,9 +15,18 @@ from noisepost_server.store import writer
 from noisepost_server.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
-_MOST_BYTES = 2**25
+_MOST_BYTES = 2**27
+_BATCH = 200
+"""Few enough that the broker's socket does not overflow while they are checked and stored."""
+_FLOOD = 500
 _LULL_S = 0.01
 _WARN_EVERY_S = 10.0
+
+
+class _Waiting(NamedTuple):
+    link: Listener
+    message: MQTTMessage
+    wanted: bool
 
 
 class Inbox:
@@ -24,22 +34,23 @@ class Inbox:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._items: list[Item] = []
-        self._owed: list[tuple[Listener, int]] = []
+        self._waiting: list[_Waiting] = []
         self._live: dict[str, tuple[float, Live]] = {}
         self._bytes = 0
+        self.flooded = False
+        """So many new messages have waited that the broker may have held some back."""
         self._warned_s = -_WARN_EVERY_S
         self._first_s = self.last_s = 0.0
         """When the last message to commit came, on the monotonic clock."""
         self.counts = Counter({"stored": 0, "repeated": 0, "quarantined": 0})
 
     def __bool__(self) -> bool:
-        return bool(self._items or self._owed)
+        return bool(self._waiting)
 
     @property
     def full(self) -> bool:
         """Whether reading must wait for a commit."""
-        return len(self._items) >= WINDOW // 2 or self._bytes > _MOST_BYTES
+        return len(self._waiting) >= WINDOW or self._bytes > _MOST_BYTES
 
     def is_ripe(self, longest_s: float) -> bool:
         """Whether to commit now: at a lull, or when the first message has waited this long."""
@@ -49,39 +60,38 @@ class Inbox:
         )
 
     def receive(self, link: Listener, message: MQTTMessage) -> None:
-        """Check a message and keep it. Never raises, since that would end the connection."""
-        if not self:
-            self._first_s = time.monotonic()
-        if message.qos:
-            self._owed.append((link, message.mid))
-        topic, payload = "", bytes(message.payload)
-        try:
-            topic = message.topic
-            if not payload and topic.endswith("/status"):  # Someone clears a retained status.
-                return
-            item = examine(topic, payload)
-        except Exception as error:
-            item = refusal(topic, payload, f"malformed: {error!r}")
-        if isinstance(item, Notice) and isinstance(item.message, Live):
+        """Only keep the message: the checks wait for the commit, so that a burst is read at full speed."""
+        live = _topic_of(message).endswith("/live")
+        if live and isinstance(item := _examined(message), Notice) and isinstance(item.message, Live):
             self._live[item.terminal] = (time.time(), item.message)
+            self._keep(link, message, wanted=False)
         else:
-            self._items.append(item)
-            self.last_s = time.monotonic()
-            self._bytes += len(item.excerpt if isinstance(item, Refusal) else payload)
+            cleared = not message.payload and _topic_of(message).endswith("/status")
+            self._keep(link, message, wanted=not cleared)
 
     def salvage(self, link: Listener, message: MQTTMessage) -> None:
         """As `receive`, from a stopped worker's session. Its statuses are old, and are dropped."""
-        if not message.topic.endswith(("/status", "/live")):
-            self.receive(link, message)
-        elif message.qos:
-            self._owed.append((link, message.mid))
+        self._keep(link, message, wanted=not _topic_of(message).endswith(("/status", "/live")))
+
+    def _keep(self, link: Listener, message: MQTTMessage, *, wanted: bool) -> None:
+        if wanted or message.qos:
+            self.last_s = time.monotonic()
+            if not self:
+                self._first_s = self.last_s
+            self._waiting.append(_Waiting(link, message, wanted))
+            self._bytes += len(message.payload)
+            if len(self._waiting) > _FLOOD and not message.retain:
+                self.flooded = True
 
     def commit(self) -> writer.Outcome:
-        """Store what waits, and acknowledge it to the broker."""
-        outcome = self._store(self._items)
-        for link, mid in self._owed:
-            link.acknowledge(mid)
-        self._items, self._owed, self._bytes = [], [], 0
+        """Check and store the oldest batch, and acknowledge it to the broker."""
+        batch = self._waiting[:_BATCH]
+        outcome = self._store([_examined(message) for _, message, wanted in batch if wanted])
+        del self._waiting[:_BATCH]
+        for link, message, _ in batch:
+            self._bytes -= len(message.payload)
+            if message.qos:
+                link.acknowledge(message.mid)
         self.counts.update(
             stored=len(outcome.stored), repeated=outcome.repeats, quarantined=len(outcome.refused)
         )
@@ -116,6 +126,22 @@ class Inbox:
             first.refused + second.refused,
             first.acks | second.acks,
         )
+
+
+def _topic_of(message: MQTTMessage) -> str:
+    try:
+        return message.topic
+    except UnicodeDecodeError:
+        return ""
+
+
+def _examined(message: MQTTMessage) -> Item:
+    """Never raises, since one message would then stop all that follow."""
+    topic, payload = _topic_of(message), bytes(message.payload)
+    try:
+        return examine(topic, payload)
+    except Exception as error:
+        return refusal(topic, payload, f"malformed: {error!r}")
 
 
 def _unstorable(item: Item, error: Exception) -> Refusal:

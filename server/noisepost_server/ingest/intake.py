@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any, TypeVar
 
 import msgspec
+from isal import isal_zlib
 
 from noisepost.reports.messages import Live, Status
 from noisepost.reports.model import SCHEMA, TERMINAL_PATTERN, Count, Event, Report, Stream
@@ -142,7 +143,8 @@ def _report(terminal: str, topic: str, payload: bytes) -> Received:
         raise _Unfit(f"implausible: {fault}")
     for event in report.events:
         _checked_ms(event.start)
-    body, measure = zlib.compress(payload, 1), msgspec.msgpack.encode(measure_of(report))
+    body = isal_zlib.compress(payload, 1)  # The format of zlib, at a quarter of its cost.
+    measure = msgspec.msgpack.encode(measure_of(report))
     return Received(terminal, report.stream, report.seq, topic, report, start_ms, end_ms, body, measure)
 
 

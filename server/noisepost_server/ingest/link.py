@@ -19,12 +19,14 @@ from noisepost import mqtt
 from noisepost.reports.messages import Kind, topic
 
 log = logging.getLogger(__name__)
-WINDOW = 1000
-"""Messages that the broker may send before any is acknowledged. More would not buffer more: a default
-Mosquitto drops what waits for a slow socket beyond 1000 packets, and then waits for it to be acknowledged."""
+WINDOW = 20_000
+"""Messages that the broker may send before any is acknowledged: a burst waits here, not in its short queue.
+They must be read promptly. A default Mosquitto holds back, until the next connection, whatever
+exceeds 1000 packets on a slow socket."""
 SESSION_S = 7 * 86400
 TIMEOUT_S = 5.0
 _IN_FLIGHT = 20
+_READING_S = 0.1
 _SHARED: dict[Kind, int] = {"report": 1, "backfill": 1, "event": 1, "live": 0}
 Receive = Callable[["Listener", MQTTMessage], None]
 
@@ -75,6 +77,11 @@ class Listener(_Link):
         """Whether the broker has answered every subscription."""
         return self.open and not self._asked
 
+    @property
+    def ignored(self) -> bool:
+        """Whether the broker has fallen silent and still owes an answer."""
+        return bool(self._asked) and time.monotonic() - self.heard_s > TIMEOUT_S
+
     def subscribe(self, filters: list[tuple[str, int]]) -> None:
         """Ask for these filters."""
         self._asked.add(self._client.subscribe(filters)[1])
@@ -89,10 +96,11 @@ class Listener(_Link):
             self._client.ack(mid, 1)
 
     def turn(self, timeout_s: float) -> bool:
-        """Wait for a message, and take a few more if they are there. Says whether that was all."""
+        """Wait for a message, and read on for a while if there are more. Says whether that was all."""
         before_s = self.heard_s
         self._drive(self._client.loop, timeout_s)
-        for _ in range(_IN_FLIGHT // 3):
+        until_s = time.monotonic() + _READING_S
+        while self.heard_s < until_s:
             if self.heard_s == before_s:
                 return True
             before_s = self.heard_s

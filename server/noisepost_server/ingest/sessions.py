@@ -24,14 +24,14 @@ class Sessions:
         self._database, self._config, self._own_id, self._receive = database, config, own_id, receive
         self.adopted: Listener | None = None
 
-    def beat(self, now_s: float, *, connected: bool) -> None:
-        """Call every `BEAT_S`, when no message waits for its commit."""
+    def beat(self, now_s: float, *, connected: bool, idle: bool) -> None:
+        """Call every `BEAT_S`. `idle` says that no message waits for its commit."""
         link = self.adopted
         self._mark([self._own_id, *([link.client_id] if link else [])], now_s)
         if link and not link.open:
             self.adopted = None
             link.close()
-        elif link and link.settled and time.monotonic() - link.heard_s > _QUIET_S:
+        elif link and idle and link.settled and time.monotonic() - link.heard_s > _QUIET_S:
             self.adopted = None
             self._end(link)
         elif not link and connected and (client_id := self._claim(now_s)):

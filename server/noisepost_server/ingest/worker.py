@@ -24,6 +24,7 @@ _BATCH_S = 0.2
 _TICK_S = 0.5
 _STEADY_S = 5.0
 _STARVED_S = 1.0
+_CALM_S = 1.0
 
 
 class _Links(NamedTuple):
@@ -85,11 +86,14 @@ class Worker:
         self._keep_connected()
         if self.inbox.is_ripe(_BATCH_S):
             self._commit()
-        if not self.inbox:
-            self._between_batches(time.monotonic())
+        elif self.inbox:
+            return
+        self._between_batches(time.monotonic())
 
     def _listen(self) -> None:
-        wait_s = 0.005 if self.inbox else min(max(self._chores_at_s - time.monotonic(), 0.0), 0.1)
+        wait_s = min(max(self._chores_at_s - time.monotonic(), 0.0), 0.1)
+        if self.inbox:
+            wait_s = 0.0 if self.inbox.is_ripe(_BATCH_S) else 0.005
         if not self._links:
             self.stop.wait(wait_s)
             return
@@ -112,7 +116,7 @@ class Worker:
         self._voice.settle()
         if now_s >= self._beat_at_s:
             self._beat_at_s = now_s + BEAT_S
-            self._sessions.beat(time.time(), connected=not self._broker_problem)
+            self._sessions.beat(time.time(), connected=not self._broker_problem, idle=not self.inbox)
             if self._database_problem:
                 log.info("the database works again")
                 self._hang_up("connecting again")  # The broker then repeats what it dropped meanwhile.
@@ -122,7 +126,8 @@ class Worker:
             self.inbox.commit_live()
             if self._links:
                 self._voice.send_alerts(self._links.speaker)
-        if now_s >= self._chores_at_s + (0 if self._caught_up or not self._links else _STARVED_S):
+        behind = self.inbox or (self._links and not self._caught_up)
+        if now_s >= self._chores_at_s + (_STARVED_S if behind else 0):
             self._caught_up = False  # Behind a backlog, they wait.
             self._do_chores()
 
@@ -145,7 +150,7 @@ class Worker:
                 self._connect()
             return
         listener, speaker = self._links
-        if not (listener.open and speaker.open):
+        if not (listener.open and speaker.open) or (listener.ignored and not self.inbox):
             self._hang_up(f"lost the connection to {self._mqtt.address}")
             if time.monotonic() > self._connect_at_s + _STEADY_S:
                 self._pause_s = 0.0
@@ -158,6 +163,13 @@ class Worker:
             self._voice.greet(speaker)
             self._broker_problem, self._chores.listening_since_s = None, time.time()
             log.info("subscribed at %s", self._mqtt.address)
+        elif self.inbox.flooded and self._is_calm(speaker):
+            self.inbox.flooded = False
+            self._hang_up(self._broker_problem)  # What the broker held back comes on the next connection.
+            self._pause_s = self._connect_at_s = 0.0
+
+    def _is_calm(self, speaker: Speaker) -> bool:
+        return not (self.inbox or speaker.busy) and time.monotonic() - self.inbox.last_s > _CALM_S
 
     def _connect(self) -> None:
         self._pause_s = min(self._pause_s * 2 + 0.1, 3.0)
@@ -181,7 +193,7 @@ class Worker:
         self._links, self._broker_problem = None, problem
 
     def _finish(self) -> None:
-        if self.inbox:
+        while self.inbox:
             self._commit()
         deadline_s = time.monotonic() + 2
         while self._links and self._links.speaker.busy and time.monotonic() < deadline_s:
