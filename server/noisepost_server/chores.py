@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 SETTLE_S = 1.0
 """A day is rolled up once no report has come for it for this long."""
 _STEP_DAYS = 8
+_STEP_TERMINALS = 200
 _DONE = object()
 
 
@@ -87,7 +88,12 @@ class Chores:
             day_rollups(self._database, site, first.date(), last.date())
 
     def _judge(self) -> Iterator[None]:
-        for terminal in limits.due(self._database):
+        due = limits.due(self._database)
+        unlimited = [terminal for terminal in due if not self._sites[terminal].limits]
+        for first in range(0, len(unlimited), _STEP_TERMINALS):
+            limits.clear_verdicts(self._database, unlimited[first : first + _STEP_TERMINALS], time.time())
+            yield
+        for terminal in (terminal for terminal in due if self._sites[terminal].limits):
             with _going_on(terminal):
                 limits.judge(self._database, self._sites[terminal], time.time())
             yield

@@ -43,17 +43,28 @@ def due(database: Database) -> Sequence[str]:
         return connection.scalars(sa.select(terminals.c.terminal).where(terminals.c.due)).all()
 
 
+def clear_verdicts(database: Database, names: Sequence[str], now_s: float) -> None:
+    """Terminals without limits have no verdicts, and no exceedance that lasts."""
+    with database.write() as connection, ledger.accounts(connection, names, now_s) as opened:
+        for account in opened.values():
+            account.row |= {"verdicts": None, "judged_ms": ALL_TIME_MS[0], "judge_at_ms": ALL_TIME_MS[1]}
+            account.row["due"] = False
+            for name in NAMES:
+                account.episodes.end("exceedance", now_s, name)
+
+
 def judge(database: Database, site: Site, now_s: float) -> None:
     """A period is finished once the terminal's reports reach its end, whatever this machine's clock says."""
+    if not site.limits:
+        clear_verdicts(database, [site.terminal], now_s)
+        return
     with database.read() as connection:
         before = ledger.standings(connection, ledger.named(site.terminal))[site.terminal]
     if not before.row["due"]:
         return
     latest, judged = before.latest, dict[str, list[Judged]]()
     changes: dict[str, object] = {}
-    if not site.limits:
-        changes = {"verdicts": None, "judged_ms": ALL_TIME_MS[0], "judge_at_ms": ALL_TIME_MS[1]}
-    elif latest and "clock_unsynced" not in latest.flags:
+    if latest and "clock_unsynced" not in latest.flags:
         judged, judge_at_ms = _finished(database, site, ms(latest.end), before.row["judged_ms"])
         verdicts = {name: periods[-1] for name, periods in judged.items()}
         judged_ms = max((ms(period.end) for period in verdicts.values()), default=ALL_TIME_MS[0])

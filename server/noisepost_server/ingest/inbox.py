@@ -38,7 +38,7 @@ class Inbox:
         self._live: dict[str, tuple[float, Live]] = {}
         self._bytes = 0
         self.flooded = False
-        """So many new messages have waited that the broker may have held some back."""
+        """So many messages have waited that the broker may have held some back."""
         self._warned_s = -_WARN_EVERY_S
         self._first_s = self.last_s = 0.0
         """When the last message to commit came, on the monotonic clock."""
@@ -80,7 +80,7 @@ class Inbox:
                 self._first_s = self.last_s
             self._waiting.append(_Waiting(link, message, wanted))
             self._bytes += len(message.payload)
-            if len(self._waiting) > _FLOOD and not message.retain:
+            if len(self._waiting) > _FLOOD and link.speaks_5:
                 self.flooded = True
 
     def commit(self) -> writer.Outcome:

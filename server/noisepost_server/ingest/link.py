@@ -14,6 +14,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from noisepost import mqtt
 from noisepost.reports.messages import Kind, topic
@@ -27,6 +28,7 @@ SESSION_S = 7 * 86400
 TIMEOUT_S = 5.0
 _IN_FLIGHT = 20
 _READING_S = 0.1
+_ASK_AGAIN_S = 2.0
 _SHARED: dict[Kind, int] = {"report": 1, "backfill": 1, "event": 1, "live": 0}
 Receive = Callable[["Listener", MQTTMessage], None]
 
@@ -62,7 +64,7 @@ class Listener(_Link):
 
     def __init__(self, config: mqtt.MqttConfig, client_id: str, receive: Receive) -> None:
         self.client_id = client_id
-        self.heard_s = time.monotonic()
+        self.heard_s = self._asked_again_s = time.monotonic()
         self.denial: str | None = None
         self._receive = receive
         self._asked: set[int | None] = set()
@@ -78,13 +80,18 @@ class Listener(_Link):
         return self.open and not self._asked
 
     @property
-    def ignored(self) -> bool:
-        """Whether the broker has fallen silent and still owes an answer."""
-        return bool(self._asked) and time.monotonic() - self.heard_s > TIMEOUT_S
+    def speaks_5(self) -> bool:
+        """Whether this is MQTT 5, and so the broker knows of `WINDOW`."""
+        return self._client.protocol == mqtt.V5
 
-    def subscribe(self, filters: list[tuple[str, int]]) -> None:
-        """Ask for these filters."""
-        self._asked.add(self._client.subscribe(filters)[1])
+    def subscribe(self, filters: list[tuple[str, int]], *, renewal: bool = False) -> None:
+        """Ask for these filters. A renewal brings no retained messages, unless the session was lost."""
+        if renewal and self.speaks_5:
+            if_new = SubscribeOptions.RETAIN_SEND_IF_NEW_SUB
+            options = [(name, SubscribeOptions(qos, retainHandling=if_new)) for name, qos in filters]
+            self._asked.add(self._client.subscribe(options)[1])
+        else:
+            self._asked.add(self._client.subscribe(filters)[1])
 
     def unsubscribe(self, filters: list[str]) -> None:
         """Give these filters up."""
@@ -99,6 +106,10 @@ class Listener(_Link):
         """Wait for a message, and read on for a while if there are more. Says whether that was all."""
         before_s = self.heard_s
         self._drive(self._client.loop, timeout_s)
+        if self._asked and time.monotonic() - max(self.heard_s, self._asked_again_s) > _ASK_AGAIN_S:
+            # A flood of retained messages can crowd the answer out. Any later answer says as much.
+            self._asked, self._asked_again_s = set(), time.monotonic()
+            self.unsubscribe([topic("+", "ack")])
         until_s = time.monotonic() + _READING_S
         while self.heard_s < until_s:
             if self.heard_s == before_s:

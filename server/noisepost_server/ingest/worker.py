@@ -150,7 +150,7 @@ class Worker:
                 self._connect()
             return
         listener, speaker = self._links
-        if not (listener.open and speaker.open) or (listener.ignored and not self.inbox):
+        if not (listener.open and speaker.open):
             self._hang_up(f"lost the connection to {self._mqtt.address}")
             if time.monotonic() > self._connect_at_s + _STEADY_S:
                 self._pause_s = 0.0
@@ -181,8 +181,9 @@ class Worker:
         except BrokerError:
             speaker.close()
             raise
-        listener.subscribe(subscriptions(self._group, live=self._mqtt.live))
-        if self._group:  # A shared subscription brings no retained messages.
+        renewal = self._broker_problem is None
+        listener.subscribe(subscriptions(self._group, live=self._mqtt.live), renewal=renewal)
+        if self._group and not renewal:  # A shared subscription brings no retained messages.
             listener.subscribe([(topic("+", "report"), 1)])
             listener.unsubscribe([topic("+", "report")])
         self._links = _Links(listener, speaker)
