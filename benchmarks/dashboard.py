@@ -18,7 +18,7 @@ from pathlib import Path
 
 import msgspec
 
-from benchmarks.server import CONFIG, Reports, cpu_s
+from benchmarks.server import CONFIG, LIMITS, Reports, cpu_s
 from noisepost.reports import Report
 from noisepost_server.store import writer
 from noisepost_server.store.database import Database
@@ -71,6 +71,11 @@ def send_live(peer, server, names):
     wait_for(arrived, "the live levels")
 
 
+def judged(server):
+    time.sleep(3)  # Asking more often would slow the verdicts down.
+    return all(terminal["verdicts"] for terminal in server.items("terminals"))
+
+
 def load(browser, server, path, selector, count):
     """Milliseconds until it is shown, of the server's CPU and of the page's; and the kilobytes sent."""
     with visiting(browser, server.url) as page:
@@ -106,7 +111,7 @@ def main():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         fill(folder / "noise.db", names, options.days)
-        (folder / "server.toml").write_text(CONFIG)
+        (folder / "server.toml").write_text(CONFIG + LIMITS)
         broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
         server = ServerProcess(
             broker.url, folder / "noise.db", folder / "log", "--config", folder / "server.toml"
@@ -114,8 +119,7 @@ def main():
         peer, browser = stack.enter_context(Peer(broker)), stack.enter_context(chromium())
         stack.enter_context(server)
         greet(peer, listed)
-        while not all(terminal["verdicts"] for terminal in server.items("terminals")):
-            time.sleep(3)
+        wait_for(lambda: judged(server), "every terminal's verdicts", timeout_s=900)
         print(f"{len(names)} terminals, chromium {browser.version}, load average {os.getloadavg()[0]:.1f}")
         print(f"{'':28}{'shown':>9}{'fastest':>9}{'server CPU':>12}{'page CPU':>10}{'sent':>9}")
         for label, wanted in pages.items():

@@ -173,7 +173,7 @@ def test_history_reaches_the_start_with_no_hole_but_its_outage_when_the_clocks_c
     reports = yesterday + today
     assert (reports[0].start, reports[-1].end) == (datetime(2026, 10, 24, tzinfo=BERLIN), end)
     assert all(after.seq == before.seq + 1 for before, after in pairwise(reports))
-    assert sum(each.measured_s for each in reports) == (24 + 6 - 1.7) * 3600 + 423
+    assert sum(each.measured_s for each in reports) == (24 + 6 - 1.1) * 3600 + 423
     assert any(each.events for each in reports)
 
 

@@ -47,7 +47,7 @@ PLACES = (
     Place(
         *("elm-street", "Elm Street", "street", 1, (52.401, 13.045), 76),
         limits=_limits(68, 65, 57, 68),
-        outages=(Spell(1, 10.1, 1.7), Spell(9, 15.4, 41)),
+        outages=(Spell(1, 10.1, 1.1), Spell(9, 15.4, 17)),
     ),
     Place("ring-road", "Ring Road", "main-road", 2, (52.392, 13.071), 82, _limits(70, 65, 60, 70)),
     Place("old-market", "Old Market", "night-life", 3, (52.396, 13.060), 72, _limits(65, 65, 60, 68)),
