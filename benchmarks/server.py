@@ -1,6 +1,6 @@
 """The server under a city's load: a real process, a real Mosquitto, and either database, all on loopback.
 
-    python -m benchmarks.server [--db sqlite|postgresql] [--scale 10] [--seconds 30] [--rate 1000]
+    python -m benchmarks.server [--db sqlite|postgresql] [--scale 10] [--seconds 200] [--rate 1000]
 
 `--scale` multiplies the terminals and the years of history. CPU times are those of the
 server's process, and of PostgreSQL's; on a busy machine they say more than the wall times do.
@@ -88,9 +88,7 @@ class Bench:
         self.broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
         self.names = [f"terminal-{n:05}" for n in range(1000 * options.scale)]
         sites = (f'[[site]]\nterminal = "{name}"\nlatitude = 52.4\nlongitude = 13.1\n' for name in self.names)
-        limited = (site + LIMITS * (n < 1000) for n, site in enumerate(sites))
-        old = '[[site]]\nterminal = "old"\n' + LIMITS
-        (folder / "server.toml").write_text(CONFIG + old + "".join(limited))
+        (folder / "server.toml").write_text(CONFIG + LIMITS + "".join(sites))
         self.server = ServerProcess(
             self.broker.url, target, folder / "log", "--config", folder / "server.toml"
         )
@@ -167,12 +165,13 @@ class Bench:
             self.timed(f"a year of indicators by {by}", path, whole, "; target 200")
 
     def ingest(self):
-        """Every terminal in turn, through one connection that sends at the rate whatever the server does."""
+        """Every terminal in turn, through one connection that sends at the rate whatever the server does.
+
+        The reports end before today, so that their days are rolled up as well as judged.
+        """
         rate, rounds = self.options.rate, max(self.options.seconds * self.options.rate // len(self.names), 1)
-        total, first = (
-            rounds * len(self.names),
-            datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0),
-        )
+        today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+        total, first = rounds * len(self.names), today - rounds * QUARTER
         client = Client(CallbackAPIVersion.VERSION2)
         client.max_inflight_messages_set(0)
         client.connect("127.0.0.1", self.broker.port)
@@ -247,7 +246,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--db", choices=["sqlite", "postgresql"], help="default: both")
     parser.add_argument("--scale", type=int, default=1)
-    parser.add_argument("--seconds", type=int, default=30, help="of ingest")
+    parser.add_argument("--seconds", type=int, default=200, help="of ingest")
     parser.add_argument("--rate", type=int, default=1000, help="reports a second")
     options = parser.parse_args()
     reports = Reports()
