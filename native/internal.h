@@ -120,6 +120,9 @@ struct npk_meter {
     double *x, *squares; /* a frame each, and as much again for what is put off */
     double *past;        /* a second */
 
+    const double *coming; /* the caller's doubles after this frame, to fetch into the cache meanwhile */
+    size_t coming_count;
+
     double knots[2 * KNOT_RATE_HZ];             /* the predictor's workspace: a second and a frame */
     double block[ZEROS + BLOCK], zeroed[BLOCK]; /* the bank's */
 };

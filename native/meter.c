@@ -96,6 +96,8 @@ ptrdiff_t npk_meter_feed(npk_meter *meter, const void *samples, npk_format forma
         meter->range = (extremes){smaller(meter->range.low, range.low), larger(meter->range.high, range.high)};
         meter->filled += taken;
         done += taken;
+        if (format == NPK_FLOAT64 && stride == 1)
+            meter->coming = (const double *)samples + done, meter->coming_count = count - done;
         if (meter->filled == length)
             written += npk_meter_flush(meter, frames + written, bands ? bands + written * NPK_BANDS : NULL);
     }

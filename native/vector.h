@@ -142,10 +142,13 @@ typedef struct {
     vec c, z, c_peak; /* sums */
 } lanes;
 
-INLINE void weigh_segments(lanes *l, double starts[LANES][STATES], const double *x, size_t length, double *squares) {
+/* Fetching as many `coming` samples hides the wait for memory behind the arithmetic. */
+INLINE void weigh_segments(lanes *l, double starts[LANES][STATES], const double *x, size_t length, double *squares,
+                           const double *coming) {
     vec s[STATES], c_sum = l->c, z_sum = l->z, c_peak = l->c_peak;
     UNROLLED for (int k = 0; k < STATES; k++) s[k] = gather(&starts[0][0] + k, STATES);
     for (size_t group = 0; group < length / GROUP; group++) {
+        UNROLLED for (size_t k = 0; k < LANES; k++) __builtin_prefetch(coming + (group * LANES + k) * GROUP, 0, 2);
         vec a_sum = all(0);
         UNROLLED for (size_t i = 0; i < GROUP; i++) {
             vec in = gather(x + group * GROUP + i, length);
@@ -175,7 +178,8 @@ static size_t weigh_groups(npk_meter *meter, const double *x, size_t count, doub
         for (size_t length = (size_t)GROUP << span; done + LANES * length <= count; done += LANES * length) {
             double starts[LANES][STATES];
             leap(&meter->leaps, span, x + done, meter->filters.weighting, starts);
-            weigh_segments(&l, starts, x + done, length, squares + done / GROUP);
+            const double *coming = done + LANES * length <= meter->coming_count ? meter->coming : x;
+            weigh_segments(&l, starts, x + done, length, squares + done / GROUP, coming + done);
         }
     meter->sums.c += total(l.c);
     meter->sums.z += total(l.z);
