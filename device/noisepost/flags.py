@@ -23,6 +23,7 @@ class Flag(enum.IntFlag):
     WIND = 1 << 13
     RAIN = 1 << 14
     CHECK_FAILED = 1 << 15
+    MICROPHONE = 1 << 16
 
     def words(self) -> list[str]:
         """The flags as a report spells them, in alphabetical order."""
