@@ -25,9 +25,9 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from noisepost.meter import Meter
 from noisepost.reports import Reporter, ReportSettings, encode
 from noisepost.sources.street import StreetConfig
-from noisepost_server.ingest.intake import examine
 from noisepost_server.store import schema, writer
 from noisepost_server.store.database import Database
+from noisepost_server.store.intake import examine
 from tests.support.broker import Mosquitto
 from tests.support.postgres import Postgres
 from tests.support.processes import wait_for

@@ -18,7 +18,7 @@ from noisepost.mqtt import MqttConfig
 from noisepost.settings import Section
 from noisepost.statistics.lden import Periods
 from noisepost.times import parse_duration, parse_zone
-from noisepost_server.ingest.intake import is_terminal
+from noisepost_server.model.names import is_terminal
 
 VERSION = 1
 DEFAULT_DB = "noisepost.db"

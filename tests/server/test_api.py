@@ -11,7 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from noisepost.errors import InputError
-from noisepost_server.api.access import Access
+from noisepost_server.web.access import Access
 from tests.support.server import MARCH, config_of, report, status, unplugged
 
 TOKEN = "0123456789abcdef"

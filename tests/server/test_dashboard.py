@@ -55,7 +55,7 @@ def text(locator):
 
 def place(page, day, hour, minute=7):
     """Where a time on the site's clock lies on the screen."""
-    data, box = chart_data(page, "course"), page.locator("#course .u-over").bounding_box()
+    data, box = chart_data(page, "time_history"), page.locator("#time_history .u-over").bounding_box()
     time_s = datetime(2026, 3, day, hour, minute, tzinfo=BERLIN).timestamp()
     share = (time_s - data["from"]) / (data["to"] - data["from"])
     return box["x"] + share * box["width"], box["y"] + box["height"] / 2
@@ -63,7 +63,7 @@ def place(page, day, hour, minute=7):
 
 def shades(page, hour, low_db, high_db):
     return opacities(
-        page, "course", datetime(2026, 3, 10, hour, 7, tzinfo=BERLIN).timestamp(), low_db, high_db
+        page, "time_history", datetime(2026, 3, 10, hour, 7, tzinfo=BERLIN).timestamp(), low_db, high_db
     )
 
 
@@ -141,7 +141,7 @@ def test_the_history_has_bands_and_hatching_and_leaves_a_gap_empty(page):
 
 def test_pointing_tells_the_figures_and_why_they_are_in_doubt_on_the_sites_clock(page):
     page.goto(TENTH)
-    page.locator("#course").scroll_into_view_if_needed()
+    page.locator("#time_history").scroll_into_view_if_needed()
     for hour, told in (
         (9, "Tue 10 Mar 2026, 09:00 to 09:15 LAeq 60.0 (+0.5; -0.5) energy mean L90 51.0 (+2.0; -2.0)"),
         (11, "No report for this time"),
@@ -165,13 +165,13 @@ def test_a_range_is_chosen_by_dates_or_by_dragging_and_its_csv_follows(page):
     assert "Mon 9 Mar 2026, 00:00 to Thu 12 Mar, 00:00 · by hour" in text(page.locator("#history"))
     days = page.request.get(page.get_by_role("link", name="days", exact=True).evaluate("a => a.href"))
     assert len(list(csv.reader(days.text().splitlines()))) == 1 + 3
-    page.locator("#course").scroll_into_view_if_needed()
+    page.locator("#time_history").scroll_into_view_if_needed()
     page.mouse.move(*place(page, 10, 6))
     page.mouse.down()
     page.mouse.move(*place(page, 10, 18), steps=3)
     with page.expect_navigation():
         page.mouse.up()
-    data = chart_data(page, "course")
+    data = chart_data(page, "time_history")
     assert data["to"] - data["from"] == pytest.approx(12 * 3600, abs=600)
     assert "each report" in text(page.locator("#history"))
 
@@ -188,7 +188,7 @@ def test_distribution_spectrum_calendar_and_events_show_what_was_sent(page):
 
 def test_seconds_of_an_uncalibrated_terminal_fill_the_chart_and_say_what_they_are(page):
     page.goto("/terminal?id=raw")
-    data = chart_data(page, "course")
+    data = chart_data(page, "time_history")
     assert (len(data["steps"]), data["to"] - data["from"], data["unit"]) == (2, 10, "dB(A) re full scale")
     assert "Not calibrated" in text(page.locator("#history"))
     assert "\N{MINUS SIGN}35.5" in text(page.locator(".readout"))

@@ -9,7 +9,7 @@ import pytest
 from noisepost.reports import Report
 from noisepost.times import parse_zone
 from noisepost_server.config import Sites
-from noisepost_server.dashboard import course, dates, monthly, roster, window
+from noisepost_server.dashboard import dates, fleet_list, monthly, time_history, window
 from noisepost_server.store import ledger, schema, writer
 from tests.support import pages
 from tests.support.pages import BERLIN
@@ -76,21 +76,21 @@ def test_hours_stand_in_for_reports_that_retention_has_deleted(database):
     store(database, [report(seq) for seq in range(1, 9)])
     with database.write() as connection:
         connection.execute(schema.reports.delete())
-    found = course.course(database, ELM, day("2026-03-01"))
+    found = time_history.load(database, ELM, day("2026-03-01"))
     assert (found.by, [step.levels["LAeq"].value for step in found.steps]) == ("hour", [60, 60])
 
 
 @pytest.mark.parametrize(("flags", "by", "count"), [([], "hour", 5), (["uncalibrated"], "report", 1500)])
 def test_too_many_reports_become_hours_unless_they_count_in_none(database, flags, by, count):
     store(database, [report(seq, length_s=10, flags=flags) for seq in range(1, 1801)])
-    found = course.course(database, ELM, day("2026-03-01"))
+    found = time_history.load(database, ELM, day("2026-03-01"))
     assert (found.by, len(found.steps), found.cut) == (by, count, by == "report")
 
 
 def test_a_report_that_began_before_the_window_is_drawn_and_one_sent_twice_only_once(database):
     store(database, [report(1), report(2), report(2, 70.0, stream="s2")])
     from_s = (MARCH + timedelta(minutes=5)).timestamp()
-    steps = course.course(database, ELM, window.Window(from_s, from_s + 3600, BERLIN)).steps
+    steps = time_history.load(database, ELM, window.Window(from_s, from_s + 3600, BERLIN)).steps
     assert [(step.from_s - from_s, step.to_s - from_s) for step in steps] == [(0, 600), (600, 1500)]
 
 
@@ -98,9 +98,9 @@ def test_a_large_fleet_is_paged_and_a_search_reaches_every_page(database):
     with database.write() as connection:
         ledger.enrol(connection, [f"pole-{number:04}" for number in range(1205)], 0.0)
     parts = SimpleNamespace(database=database, sites=SITES)
-    second = roster.roster(parts, "", 2)
+    second = fleet_list.fleet_list(parts, "", 2)
     assert (second.pages, len(second.groups["all"]), second.groups["all"][0][0].id) == (2, 205, "pole-1000")
-    assert [row[0].id for row in roster.roster(parts, "1204", 2).groups["all"]] == ["pole-1204"]
+    assert [row[0].id for row in fleet_list.fleet_list(parts, "1204", 2).groups["all"]] == ["pole-1204"]
 
 
 def test_the_chart_marks_as_left_out_just_what_the_indicators_leave_out(database):
@@ -109,7 +109,7 @@ def test_the_chart_marks_as_left_out_just_what_the_indicators_leave_out(database
         database,
         [report(1, **cut), report(2, **whole), report(3, flags=["overload"]), report(4, flags=["wind"])],
     )
-    steps = course.course(database, ELM, day("2026-03-01")).steps
+    steps = time_history.load(database, ELM, day("2026-03-01")).steps
     (total,) = dates.over_dates(database, ELM, "total", MARCH.date(), MARCH.date())
     assert [step.left_out for step in steps] == [False, True, False, True]
     assert total.left_out_s == {"calibrating": 900, "wind": 900}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from noisepost_server.app.server import Server
 from noisepost_server.ingest.inbox import Inbox
-from noisepost_server.server import Server
 from noisepost_server.store import writer
 from noisepost_server.store.copying import back_up, copy
 from noisepost_server.store.database import Database

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from noisepost_server.ingest.intake import Notice, Received, Refusal, examine
+from noisepost_server.store.intake import Notice, Received, Refusal, examine
 from tests.support.server import on_topic, report, status
 
 

@@ -107,7 +107,7 @@ class ServerProcess(Api):
 @contextmanager
 def running(broker_url, db, **settings):
     """A server in this process. `settings` are the tables and keys of its configuration file."""
-    from noisepost_server.server import Server
+    from noisepost_server.app.server import Server
 
     base = {"db": str(db), "listen": "127.0.0.1:0", "mqtt": {"url": broker_url}}
     with Server(config_of(**base | settings)) as server:
@@ -121,7 +121,7 @@ def running(broker_url, db, **settings):
 @contextmanager
 def unplugged(db, **settings):
     """The API and the database with no broker and no chores. `take` does what ingest would."""
-    from noisepost_server.server import Server
+    from noisepost_server.app.server import Server
 
     with closing(Server(config_of(db=str(db), listen="127.0.0.1:0", **settings))) as server:
         server.start(ingest=False)
@@ -133,11 +133,12 @@ def unplugged(db, **settings):
 
 def take(database, *messages, kind="report", now_s=None):
     """Check and commit messages as one batch."""
-    from noisepost_server.ingest.intake import examine
+    from noisepost_server.alerts.faults import Faults
+    from noisepost_server.store.intake import examine
     from noisepost_server.store.writer import commit
 
     items = [examine(*on_topic(message, kind)) for message in messages]
-    return commit(database, items, now_s or time.time())
+    return commit(database, items, now_s or time.time(), Faults())
 
 
 def on_topic(message, kind, terminal=None):

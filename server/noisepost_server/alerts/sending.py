@@ -12,8 +12,8 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
-from noisepost_server.api.models import Alert
 from noisepost_server.config import Sites
+from noisepost_server.model.alert import Alert
 from noisepost_server.store.database import Database, cause_of
 from noisepost_server.store.schema import alerts
 

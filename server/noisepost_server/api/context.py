@@ -1,39 +1,26 @@
-"""What every route needs: the server's parts, common parameters, and ways to answer."""
+"""What every route needs: common parameters, and ways to answer."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Generic, TypeVar
 from urllib.parse import quote
 
 import msgspec
 from fastapi import Depends, HTTPException, Path, Query, Request, Response
 
 from noisepost.times import parse_time
-from noisepost_server.api.models import Page
-from noisepost_server.config import Config, Site, Sites
-from noisepost_server.ingest.intake import is_terminal
-from noisepost_server.ingest.worker import Worker
+from noisepost_server.config import Site
+from noisepost_server.model.names import is_terminal
 from noisepost_server.store import queries
-from noisepost_server.store.database import Database
+from noisepost_server.web.parts import Served
 
 MOST_ITEMS = 10_000
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Parts:
-    """The running server."""
+class Page(msgspec.Struct, Generic[T]):
+    """`next` is the URL of the next page, or null on the last."""
 
-    config: Config
-    database: Database
-    sites: Sites
-    worker: Worker
-
-
-async def _parts(request: Request) -> Parts:
-    parts: Parts = request.app.state.parts
-    return parts
-
-
-Served = Annotated[Parts, Depends(_parts)]
+    items: list[T]
+    next: str | None
 
 
 def _site(parts: Served, terminal: Annotated[str, Path(description="The terminal's name")]) -> Site:

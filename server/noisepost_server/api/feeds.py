@@ -13,17 +13,18 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import StreamingResponse
 
 from noisepost.reports import Event, Report, decode, spreadsheet
-from noisepost_server import fiware
-from noisepost_server.api.context import KnownSite, Limit, Served, Span, page
+from noisepost_server.api.context import KnownSite, Limit, Page, Span, page
 from noisepost_server.api.indicators import Wanted
-from noisepost_server.api.models import Figure, Indicators, Page
 from noisepost_server.api.openapi import ERRORS, gives
 from noisepost_server.api.routes import After, checked_name, parse_place, resume_at
 from noisepost_server.config import Site
-from noisepost_server.fleet import fleet
+from noisepost_server.fleet import fiware
+from noisepost_server.fleet.overview import fleet
 from noisepost_server.indicators.periods import NAMES
 from noisepost_server.indicators.rollup import PERCENTS
+from noisepost_server.model.figure import Figure, Indicators
 from noisepost_server.store import ledger, queries
+from noisepost_server.web.parts import Served
 
 router = APIRouter(prefix="/api/v1")
 _ROWS = 500

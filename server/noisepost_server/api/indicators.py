@@ -9,8 +9,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from noisepost.reports.model import Instrument
 from noisepost.statistics.instrument import CLASS_1
 from noisepost.times import utc
-from noisepost_server.api.context import KnownSite, Limit, Served, Span, answer, page
-from noisepost_server.api.models import By, Indicators, Method, Page
+from noisepost_server.api.context import KnownSite, Limit, Page, Span, answer, page
 from noisepost_server.api.openapi import gives
 from noisepost_server.indicators.compute import indicators
 from noisepost_server.indicators.days import data_span_ms
@@ -18,9 +17,11 @@ from noisepost_server.indicators.rolling import DEFAULT_INSTRUMENT_DB
 from noisepost_server.indicators.rollup import CONFIDENCE
 from noisepost_server.indicators.spans import Span as Stretch
 from noisepost_server.indicators.spans import spans
-from noisepost_server.ingest.intake import LAST_MS, LONGEST_MS
+from noisepost_server.model.figure import By, Indicators, Method
+from noisepost_server.store.intake import LAST_MS, LONGEST_MS
 from noisepost_server.store.queries import ALL_TIME_MS
 from noisepost_server.store.schema import DAY_MS
+from noisepost_server.web.parts import Served
 
 router = APIRouter(prefix="/api/v1")
 _MOST: dict[By, int] = {"hour": 1000, "day": 4000, "month": 120, "year": 10, "total": 1}

@@ -8,11 +8,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from noisepost_server.api.context import Parts, Served
-from noisepost_server.api.models import Terminal
 from noisepost_server.config import NEVER_COUNTED
-from noisepost_server.fleet import fleet
+from noisepost_server.fleet.overview import fleet
+from noisepost_server.model.terminal import Terminal
 from noisepost_server.store import ledger
+from noisepost_server.web.parts import Parts, Served
 
 router = APIRouter()
 _PAGE = 2000
@@ -56,7 +56,7 @@ class _Fleet(Collector):
         worker = self._parts.worker
         yield GaugeMetricFamily("noisepost_up", "1 while this worker stores reports", worker.problem is None)
         messages = CounterMetricFamily("noisepost_messages", "Since this worker started", labels=["outcome"])
-        for outcome, count in worker.inbox.counts.items():
+        for outcome, count in worker.counts.items():
             messages.add_metric([outcome], count)
         yield messages
         terminals = list(self._terminals())

@@ -9,12 +9,15 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from noisepost.reports.model import Event, Report
 from noisepost.times import utc
-from noisepost_server.api.context import KnownSite, Limit, Served, Span, answer, page
-from noisepost_server.api.models import Alert, Page, Quarantined, Terminal
+from noisepost_server.api.context import KnownSite, Limit, Page, Span, answer, page
 from noisepost_server.api.openapi import gives
-from noisepost_server.fleet import fleet
-from noisepost_server.ingest.intake import is_terminal
+from noisepost_server.fleet.overview import fleet
+from noisepost_server.model.alert import Alert
+from noisepost_server.model.names import is_terminal
+from noisepost_server.model.quarantine import Quarantined
+from noisepost_server.model.terminal import Terminal
 from noisepost_server.store import ledger, queries
+from noisepost_server.web.parts import Served
 
 router = APIRouter(prefix="/api/v1")
 After = Annotated[str, Query(description="Where to go on; `next` sets it")]

@@ -1,13 +1,14 @@
 """The `noisepost-server` command: a thin module per subcommand, imported only when it is used."""
 
 import os
+import pkgutil
 from importlib.util import find_spec
 
 import click
 
 from noisepost.cli.app import Commands, Refusal
 
-COMMANDS = ("run", "demo", "quarantine", "backup", "restore", "move", "prune")
+COMMANDS = tuple(module.name for module in pkgutil.iter_modules(__path__) if module.name != "options")
 _EXTRA = ("alembic", "fastapi", "jinja2", "prometheus_client", "sqlalchemy", "uvicorn")
 
 

@@ -16,9 +16,9 @@ from noisepost.cli.output import json_option, print_json
 from noisepost.errors import InputError
 from noisepost.reports import Report
 from noisepost.times import parse_duration
-from noisepost_server.api.access import TOKEN_VARIABLE, is_loopback, parse_listen
 from noisepost_server.config import Site
-from noisepost_server.ingest import voice
+from noisepost_server.ingest import publisher
+from noisepost_server.web.access import TOKEN_VARIABLE, is_loopback, parse_listen
 
 log = logging.getLogger(__name__)
 
@@ -59,19 +59,19 @@ def command(
     """
     if find_spec("iotcore") is None:
         raise InputError('the demo needs iotcore; in the noisepost folder, run: pip install ".[demo]"')
-    from noisepost_server.demo import casting, stage
+    from noisepost_server.demo import runner, terminals
 
     if path is None and (fast or full_scale_db is not None or channel is not None):
         raise InputError("--full-scale, --channel and --fast are for a recording; name it with --input FILE")
     interval_s, duration_s = _interval_s(interval), _seconds(duration) if duration else math.inf
     _check_listen(listen)
-    roles = [casting.recording(path, full_scale_db, channel, fast=fast)] if path else casting.town()
+    roles = [terminals.recording(path, full_scale_db, channel, fast=fast)] if path else terminals.town()
     if path and roles[0].source["full_scale_db"] is None:
         log.warning("levels are dB re full scale, and give no indicators; calibrate with --full-scale DB")
-    logging.getLogger(voice.__name__).setLevel(logging.ERROR)  # The pages show the alerts.
+    logging.getLogger(publisher.__name__).setLevel(logging.ERROR)  # The pages show the alerts.
     signalled = _stop_signals()
     sys.setswitchinterval(0.0005)
-    with stage.staged(roles, listen, signalled) as demo:
+    with runner.running(roles, listen, signalled) as demo:
         end_s = time.monotonic() + duration_s
         _announce(demo.server.url, demo.broker_url, as_json)
         for role in roles:

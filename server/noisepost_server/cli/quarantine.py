@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from noisepost.cli.output import json_option, print_json, print_table
-from noisepost_server.api.models import Quarantined
 from noisepost_server.cli.options import config_option, configured, db_option, explained
+from noisepost_server.model.quarantine import Quarantined
 from noisepost_server.store.database import Database
 from noisepost_server.store.queries import quarantine_rows
 from noisepost_server.store.writer import QUARANTINE_ROWS

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from noisepost.cli.output import json_option, print_json
+from noisepost_server.app.server import Server
 from noisepost_server.cli.options import FILE, config_option, configured, db_option, explained, overridden
-from noisepost_server.server import Server
 
 _MQTT = ("url", "username", "password_file", "ca_file", "cert_file", "key_file")
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from noisepost_server.api.models import Terminal
 from noisepost_server.dashboard import words
+from noisepost_server.model.terminal import Terminal
 
 _FAULTS = ("band_limited", "clock_unsynced", "implausible", "no_signal", "overload", "stuck", "uncalibrated")
 

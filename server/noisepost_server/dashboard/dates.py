@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 
-from noisepost_server.api.models import By, Figure, Indicators
 from noisepost_server.config import Site
 from noisepost_server.indicators.compute import indicators
 from noisepost_server.indicators.days import midnight_ms
 from noisepost_server.indicators.periods import span_s
 from noisepost_server.indicators.spans import DAY, spans
+from noisepost_server.model.figure import By, Figure, Indicators
 from noisepost_server.store.database import Database
 
 SHADES_DB = (45, 50, 55, 60, 65, 70, 75)

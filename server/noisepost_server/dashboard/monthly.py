@@ -9,14 +9,14 @@ from noisepost.errors import InputError
 from noisepost.reports.model import Estimate
 from noisepost.statistics.instrument import CLASS_1, TypeB
 from noisepost.statistics.periods import instant_s
-from noisepost_server.api.models import Figure, Indicators
 from noisepost_server.config import Site
-from noisepost_server.dashboard import course, words
+from noisepost_server.dashboard import time_history, words
 from noisepost_server.dashboard.dates import Day, days_of, month_end, over_dates
 from noisepost_server.dashboard.window import Window
 from noisepost_server.indicators.periods import span_s
 from noisepost_server.indicators.rolling import DEFAULT_INSTRUMENT_DB
 from noisepost_server.indicators.spans import DAY, local
+from noisepost_server.model.figure import Figure, Indicators
 from noisepost_server.store.database import Database
 
 
@@ -30,7 +30,7 @@ class Month:
     figures: list[tuple[str, Figure]]
     days: list[Day]
     window: Window
-    chart: course.Chart
+    chart: time_history.Chart
 
     @property
     def provisional(self) -> bool:
@@ -66,19 +66,19 @@ def month_of(database: Database, site: Site, first: date, now_s: float) -> Month
     (total,) = over_dates(database, site, "total", first, last)
     window = Window(instant_s(first, 0, site.zone), instant_s(last, 24, site.zone), site.zone)
     steps = [_step(day, site) for day in days]
-    chart = course.chart(steps, window, ("Lden", "Lnight"), course.flat_limits(site, window))
+    chart = time_history.chart(steps, window, ("Lden", "Lnight"), time_history.flat_limits(site, window))
     figures = [(name, getattr(total, name)) for name in words.figures(site.periods)]
     return Month(first, last, total, figures, days, window, chart)
 
 
-def _step(day: Day, site: Site) -> course.Step:
+def _step(day: Day, site: Site) -> time_history.Step:
     """With the expanded intervals, on which the verdicts rest."""
-    levels: course.Levels = {}
+    levels: time_history.Levels = {}
     for name in words.figures(site.periods):
         if figure := day.figure(name):
             low, high = (figure.expanded.low, figure.expanded.high) if figure.expanded else (None, None)
             levels[name] = Estimate(figure.value, low, high, figure.reliable, figure.reason)
-    return replace(course.step_of(day.item, site), left_out=False, levels=levels)
+    return replace(time_history.step_of(day.item, site), left_out=False, levels=levels)
 
 
 def gauge(figure: Figure) -> dict[str, float] | None:

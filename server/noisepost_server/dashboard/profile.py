@@ -10,10 +10,10 @@ import numpy as np
 from noisepost.meter.frames import BAND_NAMES
 from noisepost.statistics import tones
 from noisepost.statistics.levels import Floats
-from noisepost_server.api.models import Indicators
 from noisepost_server.config import NEVER_COUNTED, Site
 from noisepost_server.dashboard import words
-from noisepost_server.dashboard.course import Chart, Reading
+from noisepost_server.dashboard.time_history import Chart, Reading
+from noisepost_server.model.figure import Indicators
 
 _CLASSES = 20_000
 """Of 0.1 dB, with 0 dB in the middle: more than any report can reach."""

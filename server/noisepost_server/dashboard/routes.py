@@ -11,20 +11,21 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from noisepost.errors import InputError
 from noisepost.times import utc
-from noisepost_server.api.context import Parts, Served
-from noisepost_server.api.models import Alert, Terminal
 from noisepost_server.config import Site
-from noisepost_server.dashboard import course, dates, monthly, profile, window
+from noisepost_server.dashboard import dates, monthly, profile, time_history, window
 from noisepost_server.dashboard.assets import assets
 from noisepost_server.dashboard.condition import condition_of
-from noisepost_server.dashboard.happenings import happenings
+from noisepost_server.dashboard.events import summarise_events
+from noisepost_server.dashboard.fleet_list import fleet_list
 from noisepost_server.dashboard.rendering import render
-from noisepost_server.dashboard.roster import roster
-from noisepost_server.fleet import fleet
+from noisepost_server.fleet.overview import fleet
 from noisepost_server.indicators.days import data_span_ms
 from noisepost_server.indicators.spans import DAY, local
-from noisepost_server.ingest.intake import is_terminal
+from noisepost_server.model.alert import Alert
+from noisepost_server.model.names import is_terminal
+from noisepost_server.model.terminal import Terminal
 from noisepost_server.store import ledger, queries
+from noisepost_server.web.parts import Parts, Served
 
 router = APIRouter(include_in_schema=False)
 Name = Annotated[str, Query(alias="id")]
@@ -62,10 +63,10 @@ async def asset(name: str) -> Response:
 @router.get("/")
 @_page
 def fleet_page(parts: Served, q: str = "", show: str = "all", page: str = "1", part: str = "") -> Response:
-    found = roster(parts, q, int(page) if page.isdecimal() and len(page) < 9 else 1)
+    found = fleet_list(parts, q, int(page) if page.isdecimal() and len(page) < 9 else 1)
     return render(
         "fleet_list" if part else "fleet",
-        roster=found,
+        fleet_list=found,
         search=q,
         show=show if show in found.groups else "all",
         storing=parts.worker.problem is None,
@@ -116,7 +117,7 @@ def report_page(parts: Served, name: Name = "", month: str = "") -> Response:
         neighbours=(first - DAY, dates.month_end(first) + DAY),
         month=found,
         profile=profile.of_total(found.total) if found else None,
-        events=happenings(parts.database, site, found.window) if found else None,
+        events=summarise_events(parts.database, site, found.window) if found else None,
         gauge=monthly.gauge,
         budget=monthly.budget_of(found.total) if found else (),
         now=utc(now_s),
@@ -141,13 +142,15 @@ def _data_s(parts: Parts, terminal: Terminal) -> tuple[float, float] | None:
 
 
 def _record(parts: Parts, site: Site, shown: window.Window) -> dict[str, Any]:
-    found = course.course(parts.database, site, shown)
+    found = time_history.load(parts.database, site, shown)
     if found.by == "day":
-        chart = course.chart(found.steps, shown, ("Lden", "Lnight"), course.flat_limits(site, shown))
+        chart = time_history.chart(
+            found.steps, shown, ("Lden", "Lnight"), time_history.flat_limits(site, shown)
+        )
     else:
         limited = shown.length_s <= 16 * window.DAY_S and not found.uncalibrated
-        limits = course.period_limits(site, shown) if limited else []
-        chart = course.chart(found.steps, shown, ("LAeq", "L10", "L90"), limits)
+        limits = time_history.period_limits(site, shown) if limited else []
+        chart = time_history.chart(found.steps, shown, ("LAeq", "L10", "L90"), limits)
     if found.uncalibrated:
         chart["unit"] = "dB(A) re full scale"
     if found.by == "report":
@@ -156,10 +159,10 @@ def _record(parts: Parts, site: Site, shown: window.Window) -> dict[str, Any]:
         sound = profile.of_total(dates.over_dates(parts.database, site, "total", *shown.dates)[0])
     rows = queries.alert_rows(parts.database, site.terminal, None, None, _ALERTS_LISTED)
     return {
-        "course": found,
+        "time_history": found,
         "chart": chart,
         "profile": sound,
-        "events": happenings(parts.database, site, shown),
+        "events": summarise_events(parts.database, site, shown),
         "alerts": [Alert.of(row, site.name) for row in rows],
     }
 

@@ -6,11 +6,12 @@ from urllib.parse import quote
 
 from markupsafe import Markup
 
-from noisepost_server.api.models import Judged, Terminal
 from noisepost_server.config import Site, Sites
 from noisepost_server.dashboard.condition import Condition
-from noisepost_server.dashboard.roster import Row
+from noisepost_server.dashboard.fleet_list import Row
 from noisepost_server.dashboard.words import FIGURES, NOTHING, SIGNS, between, level, margins, moment
+from noisepost_server.model.terminal import Terminal
+from noisepost_server.model.verdict import Judged
 
 
 def listed(rows: Iterable[Row], sites: Sites) -> Markup:

@@ -11,7 +11,6 @@ from noisepost.statistics import lden
 from noisepost.statistics.histogram import STEP_DB
 from noisepost.statistics.levels import Floats, level_of
 from noisepost.times import utc
-from noisepost_server.api.models import By, Distribution, Figure, Indicators
 from noisepost_server.config import Site
 from noisepost_server.indicators import percentiles
 from noisepost_server.indicators.days import day_rollups, hour_rollups, midnight_ms
@@ -19,6 +18,7 @@ from noisepost_server.indicators.figures import Own, figure, of_days, of_rows, r
 from noisepost_server.indicators.periods import PeriodFigures
 from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup, merge
 from noisepost_server.indicators.spans import DAY, Span
+from noisepost_server.model.figure import By, Distribution, Figure, Indicators
 from noisepost_server.store.database import Database
 
 _EMPTY = merge([])

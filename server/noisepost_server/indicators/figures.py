@@ -11,8 +11,8 @@ import numpy as np
 from noisepost.reports.model import Bounds
 from noisepost.statistics import Estimate, conformity, instrument, kirpluk, lden
 from noisepost.statistics.levels import Floats
-from noisepost_server.api.models import Figure
 from noisepost_server.indicators.rollup import CONFIDENCE, Column
+from noisepost_server.model.figure import Figure
 
 RELIABLE_COVERAGE = 0.9
 LEAST_BLOCKS, ENOUGH_BLOCKS = 3, 8

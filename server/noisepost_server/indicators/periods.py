@@ -8,10 +8,10 @@ import numpy as np
 from noisepost.statistics import lden
 from noisepost.statistics.levels import Floats, to_db
 from noisepost.statistics.periods import instant_s
-from noisepost_server.api.models import Figure
 from noisepost_server.config import Site
 from noisepost_server.indicators.figures import Own, figure, percent, widened
 from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup
+from noisepost_server.model.figure import Figure
 
 NAMES = ("Lday", "Levening", "Lnight", "Lden")
 _PERIODS = ("day", "evening", "night")

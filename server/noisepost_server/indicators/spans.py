@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from noisepost_server.api.models import By
 from noisepost_server.config import Site
 from noisepost_server.indicators.days import midnight_ms
 from noisepost_server.indicators.rolling import HOUR_MS
+from noisepost_server.model.figure import By
 
 DAY = timedelta(days=1)
 

@@ -9,10 +9,11 @@ from paho.mqtt.client import MQTTMessage
 from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from noisepost.reports.messages import Live
-from noisepost_server.ingest.intake import Item, Notice, Received, Refusal, examine, refusal
+from noisepost_server.alerts.faults import Faults
 from noisepost_server.ingest.link import WINDOW, Listener
 from noisepost_server.store import writer
 from noisepost_server.store.database import Database, cause_of
+from noisepost_server.store.intake import Item, Notice, Received, Refusal, examine, refusal
 
 log = logging.getLogger(__name__)
 _MOST_BYTES = 2**27
@@ -111,13 +112,13 @@ class Inbox:
     def _store(self, items: list[Item]) -> writer.Outcome:
         """A message that breaks the commit by its contents is found by halving, and set aside."""
         try:
-            return writer.commit(self._database, items, time.time())
+            return writer.commit(self._database, items, time.time(), Faults())
         except Exception as error:
             if not items or (isinstance(error, SQLAlchemyError) and not isinstance(error, DataError)):
                 raise
             if len(items) == 1:
                 log.exception("a message could not be stored")
-                return writer.commit(self._database, [_unstorable(items[0], error)], time.time())
+                return writer.commit(self._database, [_unstorable(items[0], error)], time.time(), Faults())
         first, second = self._store(items[: len(items) // 2]), self._store(items[len(items) // 2 :])
         return writer.Outcome(
             first.stored + second.stored,

@@ -1,22 +1,22 @@
-"""The ingest loop. One thread reads, commits and does the chores, so that none of them waits for the GIL."""
+"""The ingest loop. One thread reads, commits and does maintenance, so that none of them waits for the GIL."""
 
 import logging
 import secrets
 import threading
 import time
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
 
 from sqlalchemy.exc import SQLAlchemyError
 
 from noisepost.errors import InputError
 from noisepost.mqtt import BrokerError
 from noisepost.reports.messages import topic
-from noisepost_server.chores import Chores
 from noisepost_server.config import Config, Sites
 from noisepost_server.ingest.inbox import Inbox
 from noisepost_server.ingest.link import Listener, Speaker, subscriptions
+from noisepost_server.ingest.publisher import Publisher
 from noisepost_server.ingest.sessions import BEAT_S, Sessions, group_of
-from noisepost_server.ingest.voice import Voice
 from noisepost_server.store.database import Database, cause_of
 
 log = logging.getLogger(__name__)
@@ -27,6 +27,15 @@ _STARVED_S = 1.0
 _CALM_S = 1.0
 
 
+class Maintenance(Protocol):
+    """The work that is done between batches."""
+
+    listening_since_s: float | None
+
+    def step(self) -> bool:
+        """Do a little of it, and say whether there is more."""
+
+
 class _Links(NamedTuple):
     listener: Listener
     speaker: Speaker
@@ -35,17 +44,17 @@ class _Links(NamedTuple):
 class Worker:
     """Takes messages from the broker into the database until `stop` is set."""
 
-    def __init__(self, config: Config, database: Database, sites: Sites) -> None:
+    def __init__(self, config: Config, database: Database, sites: Sites, maintenance: Maintenance) -> None:
         self._mqtt = config.mqtt
         shared = not database.is_sqlite if config.share is None else config.share
         self._group = group_of(database) if shared else None
         self._client_id = group_of(database) + (f"-{secrets.token_hex(4)}" if shared else "")
         self.inbox = Inbox(database)
         self._sessions = Sessions(database, config.mqtt, self._client_id, self.inbox.salvage)
-        self._voice, self._chores = Voice(config, database, sites), Chores(config, database, sites)
+        self._publisher, self._maintenance = Publisher(config, database, sites), maintenance
         self._links: _Links | None = None
         self._caught_up = True
-        self._connect_at_s = self._beat_at_s = self._tick_at_s = self._chores_at_s = self._pause_s = 0.0
+        self._connect_at_s = self._beat_at_s = self._tick_at_s = self._maintenance_at_s = self._pause_s = 0.0
         self._broker_problem: str | None = "not yet subscribed"
         self._database_problem: str | None = None
         self.stop = threading.Event()
@@ -54,6 +63,11 @@ class Worker:
     def problem(self) -> str | None:
         """Why reports are not being stored; None if they are."""
         return self._database_problem or self._broker_problem
+
+    @property
+    def counts(self) -> Mapping[str, int]:
+        """Messages since it started, by their outcome."""
+        return self.inbox.counts
 
     def run(self) -> None:
         """The loop."""
@@ -91,7 +105,7 @@ class Worker:
         self._between_batches(time.monotonic())
 
     def _listen(self) -> None:
-        wait_s = min(max(self._chores_at_s - time.monotonic(), 0.0), 0.1)
+        wait_s = min(max(self._maintenance_at_s - time.monotonic(), 0.0), 0.1)
         if self.inbox:
             wait_s = 0.0 if self.inbox.is_ripe(_BATCH_S) else 0.005
         if not self._links:
@@ -109,11 +123,11 @@ class Worker:
     def _commit(self) -> None:
         outcome = self.inbox.commit()
         if self._links:
-            self._voice.announce(self._links.speaker, outcome)
+            self._publisher.announce(self._links.speaker, outcome)
             self._links.speaker.turn(0)
 
     def _between_batches(self, now_s: float) -> None:
-        self._voice.settle()
+        self._publisher.settle()
         if now_s >= self._beat_at_s:
             self._beat_at_s = now_s + BEAT_S
             self._sessions.beat(time.time(), connected=not self._broker_problem, idle=not self.inbox)
@@ -125,24 +139,24 @@ class Worker:
             self._tick_at_s = now_s + _TICK_S
             self.inbox.commit_live()
             if self._links:
-                self._voice.send_alerts(self._links.speaker)
+                self._publisher.send_alerts(self._links.speaker)
         behind = self.inbox or (self._links and not self._caught_up)
-        if now_s >= self._chores_at_s + (_STARVED_S if behind else 0):
-            self._caught_up = False  # Behind a backlog, they wait.
-            self._do_chores()
+        if now_s >= self._maintenance_at_s + (_STARVED_S if behind else 0):
+            self._caught_up = False  # Behind a backlog, it waits.
+            self._do_maintenance()
 
-    def _do_chores(self) -> None:
-        """While messages are coming or going, chores get a quarter of the time at most."""
+    def _do_maintenance(self) -> None:
+        """While messages are coming or going, maintenance gets a quarter of the time at most."""
         if self._broker_problem:
-            self._chores.listening_since_s = time.time()
+            self._maintenance.listening_since_s = time.time()
         began_s = time.monotonic()
-        while (more := self._chores.step()) and time.monotonic() - began_s < _BATCH_S / 4:
+        while (more := self._maintenance.step()) and time.monotonic() - began_s < _BATCH_S / 4:
             pass
         now_s = time.monotonic()
         busy = began_s - self.inbox.last_s < _BATCH_S or (
             self._links is not None and self._links.speaker.busy
         )
-        self._chores_at_s = now_s + max(3 * (now_s - began_s) * busy, 0.0 if more else 0.1)
+        self._maintenance_at_s = now_s + max(3 * (now_s - began_s) * busy, 0.0 if more else 0.1)
 
     def _keep_connected(self) -> None:
         if not self._links:
@@ -160,8 +174,8 @@ class Worker:
             self._hang_up(self._broker_problem)
             raise BrokerError(listener.denial)
         elif listener.settled and self._broker_problem:
-            self._voice.greet(speaker)
-            self._broker_problem, self._chores.listening_since_s = None, time.time()
+            self._publisher.greet(speaker)
+            self._broker_problem, self._maintenance.listening_since_s = None, time.time()
             log.info("subscribed at %s", self._mqtt.address)
         elif self.inbox.flooded and self._is_calm(speaker):
             self.inbox.flooded = False
@@ -199,5 +213,5 @@ class Worker:
         deadline_s = time.monotonic() + 2
         while self._links and self._links.speaker.busy and time.monotonic() < deadline_s:
             self._links.speaker.turn(0.05)
-        self._voice.settle()
+        self._publisher.settle()
         self._sessions.leave()

@@ -9,10 +9,10 @@ import msgspec
 import sqlalchemy as sa
 
 from noisepost.reports.messages import MAX_RANGES, Ack, Status
-from noisepost_server.alerts.episodes import Episodes
+from noisepost_server.model.terminal import Latest
 from noisepost_server.store.bulk import Row, add, put
 from noisepost_server.store.database import Database
-from noisepost_server.store.measure import Latest
+from noisepost_server.store.episodes import Episodes
 from noisepost_server.store.ranges import Ranges
 from noisepost_server.store.schema import streams, terminals
 

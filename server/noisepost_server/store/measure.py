@@ -5,8 +5,9 @@ from datetime import datetime
 import msgspec
 import numpy as np
 
-from noisepost.reports.model import Bounds, Estimate, Report
+from noisepost.reports.model import Estimate, Report
 from noisepost.statistics.levels import to_exposure
+from noisepost_server.model.terminal import Latest
 
 QUARTER_MS = 900_000
 Interval = tuple[float | None, float | None, float | None, bool]
@@ -30,20 +31,6 @@ class Measure(msgspec.Struct, array_like=True, gc=False):
     LCpeak: float | None
     quarters: list[tuple[float, float]] | None
     """Shares of the measured time and of the energy in each quarter-hour, if it touches several."""
-
-
-class Latest(msgspec.Struct, gc=False):
-    """A stream's newest report, in brief."""
-
-    stream: str
-    seq: int
-    start: datetime
-    end: datetime
-    measured_s: float
-    LAeq: Estimate
-    expanded: Bounds | None
-    LAFmax: float | None
-    flags: list[str]
 
 
 def ms(moment: datetime) -> int:

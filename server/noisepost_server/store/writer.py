@@ -4,6 +4,7 @@ import json
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import msgspec
 import sqlalchemy as sa
@@ -11,10 +12,10 @@ import sqlalchemy as sa
 from noisepost.errors import InputError
 from noisepost.reports.messages import Ack, Live, Status, topic
 from noisepost.reports.model import Event, Report
-from noisepost_server.ingest.intake import Item, Notice, Received, Refusal, examine, refusal
 from noisepost_server.store import ranges, schema
 from noisepost_server.store.bulk import add, append, put
 from noisepost_server.store.database import Database
+from noisepost_server.store.intake import Item, Notice, Received, Refusal, examine, refusal
 from noisepost_server.store.ledger import Account, Stream, accounts
 from noisepost_server.store.measure import latest_of, ms
 from noisepost_server.store.schema import DAY_MS
@@ -41,17 +42,29 @@ class Outcome:
     """By terminal and stream. Only the last of a terminal's is retained, so its current stream comes last."""
 
 
-def commit(database: Database, items: Sequence[Item], now_s: float) -> Outcome:
-    """Store the items, all or none."""
+class Observer(Protocol):
+    """Sees each message within the transaction that stores it, and may begin or end episodes."""
+
+    def see_report(self, account: Account, report: Report, now_s: float, *, newest: bool) -> None: ...
+
+    def see_status(self, account: Account, status: Status) -> None: ...
+
+
+def commit(
+    database: Database, items: Sequence[Item], now_s: float, observer: Observer | None = None
+) -> Outcome:
+    """Store the items, all or none. With no observer they raise no alert."""
     names = {name for item in items if (name := _terminal_of(item))}
     with database.write() as connection, accounts(connection, names, now_s) as opened:
-        batch = _Batch(connection, opened, now_s)
+        batch = _Batch(connection, opened, now_s, observer)
         for item in items:
             batch.take(item)
         return batch.finish()
 
 
-def store_reports(database: Database, reports: Iterable[Report], now_s: float) -> int:
+def store_reports(
+    database: Database, reports: Iterable[Report], now_s: float, observer: Observer | None = None
+) -> int:
     """Store history without a broker, through the same checks. Gives the number of new reports."""
     stored, batch = 0, list[Item]()
     for report in reports:
@@ -60,9 +73,9 @@ def store_reports(database: Database, reports: Iterable[Report], now_s: float) -
             raise InputError(f"the report of {report.start.isoformat()} is {item.reason}")
         batch.append(item)
         if len(batch) == _BATCH:
-            stored += len(commit(database, batch, now_s).stored)
+            stored += len(commit(database, batch, now_s, observer).stored)
             batch = []
-    return stored + len(commit(database, batch, now_s).stored)
+    return stored + len(commit(database, batch, now_s, observer).stored)
 
 
 def store_live(database: Database, levels: dict[str, tuple[float, Live]]) -> None:
@@ -82,9 +95,11 @@ def _terminal_of(item: Item) -> str | None:
 
 
 class _Batch:
-    def __init__(self, connection: sa.Connection, opened: dict[str, Account], now_s: float) -> None:
+    def __init__(
+        self, connection: sa.Connection, opened: dict[str, Account], now_s: float, observer: Observer | None
+    ) -> None:
         self._connection, self._accounts, self._now_s = connection, opened, now_s
-        self._outcome = Outcome()
+        self._observer, self._outcome = observer, Outcome()
         self._new: dict[tuple[str, str, int], Received] = {}
         self._touched: dict[tuple[str, str], None] = {}
         self._early_events: dict[tuple[str, int], Event] = {}
@@ -131,12 +146,13 @@ class _Batch:
             row["due"], row["judged_ms"] = True, item.start_ms
         elif row["judge_at_ms"] is None or item.end_ms >= row["judge_at_ms"]:
             row["due"] = True
-        account.episodes.end("silence", self._now_s)
+        newest = False
         if stream.latest is None or item.seq > stream.latest.seq:
             stream.latest = latest_of(item.report, item.stream, item.seq)
-            if account.latest is stream.latest:
+            if newest := account.latest is stream.latest:
                 self._outcome.newest.append(item)
-                account.episodes.see_report(item.report, account.status)
+        if self._observer:
+            self._observer.see_report(account, item.report, self._now_s, newest=newest)
 
     def _repeat(self, item: Received) -> None:
         """The first report of an identity stays. Another spelling of the same JSON is no conflict."""
@@ -160,7 +176,8 @@ class _Batch:
                 stream.changed = True
 
     def _status(self, account: Account, status: Status) -> None:
-        account.episodes.see_status(status)
+        if self._observer:
+            self._observer.see_status(account, status)
         if not status.online and account.status:  # A will knows little: keep what was last heard.
             given = {
                 name: value for name, value in msgspec.structs.asdict(status).items() if value is not None

@@ -7,9 +7,9 @@ import time
 import msgspec
 
 from noisepost.reports.messages import Ack, topic
-from noisepost_server import fiware
 from noisepost_server.alerts.sending import Outbox
 from noisepost_server.config import Config, Sites
+from noisepost_server.fleet import fiware
 from noisepost_server.ingest.link import Outgoing, Speaker
 from noisepost_server.store import ledger
 from noisepost_server.store.database import Database
@@ -20,7 +20,7 @@ _MOST_WAITING = 50_000
 _encode = msgspec.json.encode
 
 
-class Voice:
+class Publisher:
     """Says only what is committed."""
 
     def __init__(self, config: Config, database: Database, sites: Sites) -> None:

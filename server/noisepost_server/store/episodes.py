@@ -1,15 +1,11 @@
 """When an episode begins and ends. Its state changes under the terminal's lock, so it begins once."""
 
-from typing import Literal
-
 import msgspec
 import sqlalchemy as sa
 
-from noisepost.reports.messages import Status
-from noisepost.reports.model import Report
+from noisepost_server.model.alert import Kind
 from noisepost_server.store.schema import alerts
 
-Kind = Literal["exceedance", "silence", "stuck", "check_failed"]
 _STATE = msgspec.json.Decoder(dict[str, tuple[bool, float]])
 
 
@@ -47,37 +43,3 @@ class Episodes:
             self._connection.execute(
                 alerts.update().where(*own, alerts.c.end_s.is_(None)).values(end_s=time_s)
             )
-
-    def see_report(self, report: Report, status: Status | None) -> None:
-        """The terminal's newest report."""
-        start_s = report.start.timestamp()
-        if "stuck" in report.flags:
-            self.begin("stuck", start_s, "The level does not move; check the microphone and its cable.")
-        elif "no_signal" in report.flags and report.LAeq.value is None:
-            self.begin(
-                "stuck", start_s, "There is no signal; check the microphone, its cable and its supply."
-            )
-        elif report.LAeq.value is not None:
-            self.end("stuck", start_s)
-        # A status that tells of checks says more, and sooner, than the flag does.
-        if not (status and status.health and status.health.check):
-            if "check_failed" in report.flags:
-                self.begin("check_failed", start_s, "The system check failed; calibrate the terminal.")
-            else:
-                self.end("check_failed", start_s)
-
-    def see_status(self, status: Status) -> None:
-        """A status, which may be an old one again."""
-        check = status.health.check if status.health else None
-        if check is None:
-            return
-        time_s = check.time.timestamp()
-        if not self.is_news("check_failed", time_s):
-            return
-        if check.passed:
-            self.end("check_failed", time_s)
-        elif check.level_db is None or check.reference_db is None:
-            self.begin("check_failed", time_s, "The system check failed; calibrate the terminal.")
-        else:
-            found = f"read {check.level_db:.1f} dB instead of {check.reference_db:.1f} dB"
-            self.begin("check_failed", time_s, f"The system check {found}; calibrate the terminal.")

@@ -28,35 +28,35 @@ _DONE = object()
 
 
 @dataclass
-class _Chore:
+class _Task:
     every_s: float
     begin: Callable[[], Iterator[object]]
     next_s: float = 0.0
     steps: Iterator[object] | None = None
 
 
-class Chores:
-    """Any number of workers may do them at once."""
+class Maintenance:
+    """Any number of workers may do it at once."""
 
     def __init__(self, config: Config, database: Database, sites: Sites) -> None:
         self._database, self._sites = database, sites
         self._silence = Silence(database, config.alerts)
         self.listening_since_s: float | None = None
-        self._chores = [
-            _Chore(1.0, self._roll_days),
-            _Chore(1.0, self._judge),
-            _Chore(min(self._silence.shortest_s / 5, 60), self._find_silent),
-            _Chore(3600.0, lambda: retention.prune(database, config.retention, time.time())),
+        self._tasks = [
+            _Task(1.0, self._roll_days),
+            _Task(1.0, self._judge),
+            _Task(min(self._silence.shortest_s / 5, 60), self._find_silent),
+            _Task(3600.0, lambda: retention.prune(database, config.retention, time.time())),
         ]
 
     def step(self) -> bool:
-        """One step of each chore that is due. Says whether any has more to do."""
-        for chore in self._chores:
-            if chore.steps is None and time.monotonic() >= chore.next_s:
-                chore.steps = chore.begin()
-            if chore.steps is not None and next(chore.steps, _DONE) is _DONE:
-                chore.steps, chore.next_s = None, time.monotonic() + chore.every_s
-        return any(chore.steps for chore in self._chores)
+        """One step of each task that is due. Says whether any has more to do."""
+        for task in self._tasks:
+            if task.steps is None and time.monotonic() >= task.next_s:
+                task.steps = task.begin()
+            if task.steps is not None and next(task.steps, _DONE) is _DONE:
+                task.steps, task.next_s = None, time.monotonic() + task.every_s
+        return any(task.steps for task in self._tasks)
 
     def _roll_days(self) -> Iterator[None]:
         """Today is left to whoever asks for it: it changes with every report."""

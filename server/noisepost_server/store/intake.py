@@ -12,7 +12,8 @@ import msgspec
 from isal import isal_zlib
 
 from noisepost.reports.messages import Live, Status
-from noisepost.reports.model import SCHEMA, TERMINAL_PATTERN, Count, Event, Report, Stream
+from noisepost.reports.model import SCHEMA, Count, Event, Report, Stream
+from noisepost_server.model.names import is_terminal
 from noisepost_server.store.measure import measure_of, ms
 
 T = TypeVar("T")
@@ -25,7 +26,6 @@ LAST_MS = 4_102_444_800_000  # The year 2100.
 LOUDEST_DB = 194.0  # The pressure swings by a whole atmosphere.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _ALL_SQUARE = bytes.maketrans(b"{}", b"[]")
-is_terminal = re.compile(TERMINAL_PATTERN).search
 
 
 @dataclass(slots=True)

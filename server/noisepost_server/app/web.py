@@ -1,21 +1,25 @@
 """The web application: every route, behind the guard."""
 
+import importlib
 import logging
+import pkgutil
+from collections.abc import Iterator
+from types import ModuleType
 
 import sqlalchemy as sa
-from fastapi import FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.middleware.gzip import GZipMiddleware
 
 from noisepost.errors import InputError
-from noisepost_server.api import feeds, indicators, metrics, openapi, routes
-from noisepost_server.api.access import Access, Guard
-from noisepost_server.api.context import Parts, Served
-from noisepost_server.dashboard import routes as pages
+from noisepost_server import api, dashboard
+from noisepost_server.api import openapi
 from noisepost_server.store.database import cause_of
 from noisepost_server.store.schema import facts
+from noisepost_server.web.access import Access, Guard
+from noisepost_server.web.parts import Parts, Served
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +28,8 @@ def create_app(parts: Parts, access: Access) -> FastAPI:
     """FastAPI's own /docs page is off: it loads its scripts from the internet."""
     app = FastAPI(title="noisepost", version="1", docs_url=None, redoc_url=None)
     app.state.parts = parts
-    for module in (routes, indicators, feeds, metrics, pages):
-        app.include_router(module.router)
+    for router in (*_routers(api), *_routers(dashboard)):
+        app.include_router(router)
     app.add_api_route("/healthz", health, responses={503: {"description": "Reports are not being stored"}})
     app.add_api_route("/healthz", health, methods=["HEAD"], include_in_schema=False)
     app.add_exception_handler(InputError, _bad_input)
@@ -35,6 +39,13 @@ def create_app(parts: Parts, access: Access) -> FastAPI:
     app.add_middleware(Guard, access=access)
     openapi.describe(app)
     return app
+
+
+def _routers(package: ModuleType) -> Iterator[APIRouter]:
+    """The `router` of each module that has one, so that a new route or page is one new file."""
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        if router := getattr(importlib.import_module(module.name), "router", None):
+            yield router
 
 
 def health(parts: Served) -> Response:

@@ -15,17 +15,17 @@ import msgspec
 from noisepost.errors import InputError
 from noisepost.mqtt import MqttConfig
 from noisepost.reports import Report, decode
+from noisepost_server.app.server import Server
 from noisepost_server.config import Config
-from noisepost_server.demo.casting import Role
 from noisepost_server.demo.processes import Child, broker
+from noisepost_server.demo.terminals import Role
 from noisepost_server.demo.town import PLACES
-from noisepost_server.server import Server
 
 log = logging.getLogger(__name__)
 _POLL_S = 0.1
 
 
-class Stage:
+class Demo:
     """The running demo."""
 
     def __init__(self, server: Server, broker_url: str, folder: Path, stack: ExitStack) -> None:
@@ -93,7 +93,7 @@ class Stage:
 
 
 @contextmanager
-def staged(roles: Sequence[Role], listen: str, stopped: Callable[[], bool]) -> Iterator[Stage]:
+def running(roles: Sequence[Role], listen: str, stopped: Callable[[], bool]) -> Iterator[Demo]:
     """The broker and the server, ready for the terminals."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="noisepost-demo-")))
@@ -107,4 +107,4 @@ def staged(roles: Sequence[Role], listen: str, stopped: Callable[[], bool]) -> I
         server = stack.enter_context(Server(config))
         while server.alive and not server.ready and not stopped():
             time.sleep(_POLL_S / 5)
-        yield Stage(server, broker_url, folder, stack)
+        yield Demo(server, broker_url, folder, stack)

@@ -7,8 +7,10 @@ import sqlalchemy as sa
 
 from noisepost.reports.messages import Live
 from noisepost.times import utc
-from noisepost_server.api.models import Alert, Judged, SiteInfo, Terminal
 from noisepost_server.config import Site, Sites
+from noisepost_server.model.alert import Alert
+from noisepost_server.model.terminal import SiteInfo, Terminal
+from noisepost_server.model.verdict import Judged
 from noisepost_server.store import ledger, ranges
 from noisepost_server.store.database import Database
 from noisepost_server.store.schema import alerts, live

@@ -18,7 +18,7 @@ _EVENT = msgspec.json.Decoder(Event)
 
 
 @dataclass(frozen=True)
-class Happenings:
+class EventSummary:
     """`cut` says that there are more than the first `MOST_EVENTS`, which these are of."""
 
     count: int
@@ -27,11 +27,11 @@ class Happenings:
     cut: bool
 
 
-def happenings(database: Database, site: Site, window: Window) -> Happenings:
+def summarise_events(database: Database, site: Site, window: Window) -> EventSummary:
     """Of the events that start in the window."""
     rows = queries.event_rows(database, site.terminal, window.span_ms, MOST_EVENTS + 1)
     events = [_EVENT.decode(row.body) for row in rows[:MOST_EVENTS]]
-    return Happenings(
+    return EventSummary(
         len(events),
         Counter(_period(event, site) for event in events),
         heapq.nlargest(_LOUDEST, events, key=lambda event: event.LAFmax),

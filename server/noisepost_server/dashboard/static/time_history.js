@@ -183,7 +183,7 @@ function zoom(plot, page) {
   if (from < to) location.assign(`${page}&from=${from}&to=${to}`);
 }
 
-painters.course = (figure, spec, width) => {
+painters.time_history = (figure, spec, width) => {
   const { steps } = spec;
   if (!choices.has(figure)) choices.set(figure, { shown: new Set(spec.shown), time: null });
   const choice = choices.get(figure);

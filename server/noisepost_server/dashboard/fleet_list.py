@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from noisepost_server.api.context import Parts
-from noisepost_server.api.models import Terminal
 from noisepost_server.dashboard.condition import Condition, condition_of, exceeds
-from noisepost_server.fleet import fleet
+from noisepost_server.fleet.overview import fleet
+from noisepost_server.model.terminal import Terminal
 from noisepost_server.store.schema import terminals
+from noisepost_server.web.parts import Parts
 
 PAGE = 1000
 Row = tuple[Terminal, Condition]
 
 
 @dataclass(frozen=True)
-class Roster:
+class FleetList:
     """One page of the terminals that a search finds, in the groups that the page can show."""
 
     groups: dict[str, list[Row]]
@@ -25,7 +25,7 @@ class Roster:
     pages: int
 
 
-def roster(parts: Parts, search: str, page: int) -> Roster:
+def fleet_list(parts: Parts, search: str, page: int) -> FleetList:
     """`search` is part of a terminal's or a site's name."""
     with parts.database.read() as connection:
         known = connection.scalars(sa.select(terminals.c.terminal)).all()
@@ -43,4 +43,4 @@ def roster(parts: Parts, search: str, page: int) -> Roster:
         "attention": [row for row in rows if row[1].tone != "well"],
         "exceeding": [row for row in rows if exceeds(row[0])],
     }
-    return Roster(groups, len(found), page, pages)
+    return FleetList(groups, len(found), page, pages)

@@ -1,4 +1,4 @@
-"""The course of the levels through a window: by report, by hour or by day, as the chart takes it."""
+"""The levels through a window: by report, by hour or by day, as the chart takes it."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,13 +10,13 @@ import msgspec
 
 from noisepost.reports.model import Estimate, LevelCounts
 from noisepost.times import format_duration
-from noisepost_server.api.models import Figure, Indicators
 from noisepost_server.config import NEVER_COUNTED, Site
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.window import DAY_S, Window, ticks
 from noisepost_server.indicators.compute import indicators
 from noisepost_server.indicators.periods import span_s
 from noisepost_server.indicators.spans import DAY, spans
+from noisepost_server.model.figure import Figure, Indicators
 from noisepost_server.store import queries
 from noisepost_server.store.database import Database
 
@@ -62,7 +62,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Course:
+class TimeHistory:
     """`readings` are there when the steps are reports; `cut` says that only the newest of them are."""
 
     by: Literal["report", "hour", "day"]
@@ -82,7 +82,7 @@ class Course:
 _READING = msgspec.json.Decoder(Reading)
 
 
-def course(database: Database, site: Site, window: Window) -> Course:
+def load(database: Database, site: Site, window: Window) -> TimeHistory:
     """As fine as the window allows.
 
     Reports that count in no hour or day are still shown as reports, and those that retention has deleted
@@ -94,11 +94,11 @@ def course(database: Database, site: Site, window: Window) -> Course:
     by: Literal["hour", "day"] = "hour" if window.length_s <= _BY_HOUR_S else "day"
     items = indicators(database, site, by, list(spans(site, by, *window.span_ms)))
     if any(item.LAeq.value is not None for item in items):
-        return Course(by, [step_of(item, site) for item in items if item.reports or item.left_out_s])
+        return TimeHistory(by, [step_of(item, site) for item in items if item.reports or item.left_out_s])
     return reported or _by_report(database, site, window)
 
 
-def _by_report(database: Database, site: Site, window: Window) -> Course:
+def _by_report(database: Database, site: Site, window: Window) -> TimeHistory:
     from_ms, to_ms = window.span_ms
     within = queries.report_page(database, site.terminal, (from_ms, to_ms), MOST_REPORTS, newest_first=True)
     before = queries.report_page(database, site.terminal, (-(2**62), from_ms), 1, newest_first=True)
@@ -109,7 +109,7 @@ def _by_report(database: Database, site: Site, window: Window) -> Course:
             steps.append(_report_step(reading, site, max(reading.start.timestamp(), reached_s)))
             readings.append(reading)
             reached_s = to_s
-    return Course("report", steps, readings, cut=within.next is not None)
+    return TimeHistory("report", steps, readings, cut=within.next is not None)
 
 
 def _report_step(reading: Reading, site: Site, from_s: float) -> Step:
@@ -146,7 +146,7 @@ def chart(steps: Sequence[Step], window: Window, shown: Iterable[str], limits: S
         {"name": name, "points": [_point(step.levels.get(name)) for step in steps]} for name in _names(steps)
     ]
     return {
-        "kind": "course",
+        "kind": "time_history",
         "unit": "dB(A)",
         "from": window.from_s,
         "to": window.to_s,

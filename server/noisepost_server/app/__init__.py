@@ -1,0 +1,1 @@
+"""Wires the parts together: the server, its web application and its maintenance."""

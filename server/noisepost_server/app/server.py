@@ -1,0 +1,113 @@
+"""The whole server in one object: the ingest worker, the web server and the webhook, each in a thread."""
+
+import socket
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import Self
+
+import uvicorn
+
+from noisepost.errors import InputError
+from noisepost.reports.model import Report
+from noisepost_server.alerts.faults import Faults
+from noisepost_server.alerts.limits import note_sites
+from noisepost_server.alerts.sending import Outbox, post_alerts
+from noisepost_server.app.maintenance import Maintenance
+from noisepost_server.app.web import create_app
+from noisepost_server.config import Config, Sites
+from noisepost_server.ingest.worker import Worker
+from noisepost_server.store import ledger, writer
+from noisepost_server.store.database import Database
+from noisepost_server.web.access import Access, parse_listen
+from noisepost_server.web.parts import Parts
+
+
+class Server:
+    """Opens the port and the database, and runs inside `with`. Port 0 takes a free one: see `url`."""
+
+    def __init__(self, config: Config) -> None:
+        access = Access.of(config)
+        config.mqtt.client("")  # An unreadable certificate or password file is an error now, not later.
+        with ExitStack() as opened:
+            self._socket = opened.enter_context(_listening(config.listen))
+            self.database = opened.enter_context(Database(config.db))
+            self.sites = Sites(config)
+            with self.database.write() as connection:
+                ledger.enrol(connection, self.sites.listed, time.time())
+            note_sites(self.database, config)
+            self.worker = Worker(
+                config, self.database, self.sites, Maintenance(config, self.database, self.sites)
+            )
+            self.app = create_app(Parts(config, self.database, self.sites, self.worker), access)
+            self._opened = opened.pop_all()
+        host, port = self._socket.getsockname()[:2]
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self._web = uvicorn.Server(
+            uvicorn.Config(
+                self.app,
+                log_config=None,
+                access_log=False,
+                lifespan="off",
+                ws="none",
+                timeout_graceful_shutdown=3,
+            )
+        )
+        webhook = (Outbox(self.database, self.sites, "post_s"), config.alerts.webhook, self.worker.stop)
+        self._threads = [
+            threading.Thread(target=post_alerts, args=webhook, name="webhook", daemon=True),
+            threading.Thread(target=self.worker.run, name="ingest", daemon=True),
+            threading.Thread(target=self._web.run, args=([self._socket],), name="web", daemon=True),
+        ]
+
+    @property
+    def ready(self) -> bool:
+        """Whether it is subscribed and storing."""
+        return self.worker.problem is None
+
+    @property
+    def alive(self) -> bool:
+        """Whether all its threads run."""
+        return all(thread.is_alive() for thread in self._threads)
+
+    def store(self, reports: Iterable[Report]) -> int:
+        """Store history without the broker, before or inside `with`. Gives the number of new reports."""
+        return writer.store_reports(self.database, reports, time.time(), Faults())
+
+    def start(self, *, ingest: bool = True) -> None:
+        """Without `ingest` it only serves what is stored."""
+        for thread in self._threads:
+            if ingest or thread.name == "web":
+                thread.start()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Commit what has come, stop, and give up the port and the database."""
+        self._web.should_exit = True
+        self.worker.stop.set()
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join(timeout=20)
+        self._opened.close()
+
+
+def _listening(listen: str) -> socket.socket:
+    host, port = parse_listen(listen)
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except (OSError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).partition(" (")[0]
+        raise InputError(
+            f"cannot listen on {listen}: {cause}; choose another address with --listen"
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Connections inherit it.
+    return listener

@@ -1,0 +1,1 @@
+"""Plain values. They import nothing else of the server."""

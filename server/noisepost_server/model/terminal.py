@@ -1,0 +1,57 @@
+"""A terminal at a glance, as the API gives it. Later releases only add keys."""
+
+from datetime import datetime
+
+from msgspec import Struct
+
+from noisepost.reports.messages import Health, Live
+from noisepost.reports.model import Bounds, Estimate
+from noisepost_server.model.alert import Alert
+from noisepost_server.model.verdict import Judged
+
+
+class Latest(Struct, gc=False):
+    """A stream's newest report, in brief."""
+
+    stream: str
+    seq: int
+    start: datetime
+    end: datetime
+    measured_s: float
+    LAeq: Estimate
+    expanded: Bounds | None
+    LAFmax: float | None
+    flags: list[str]
+
+
+class SiteInfo(Struct):
+    """A site as it is configured, with the defaults filled in."""
+
+    name: str
+    latitude: float | None
+    longitude: float | None
+    zone: str
+    periods: str
+    limits: dict[str, float]
+    simulated: bool
+
+
+class Terminal(Struct, kw_only=True):
+    """A terminal at a glance. `online` is null if it never sent a status, and `live` once that is stale."""
+
+    id: str
+    terminal: str
+    site: SiteInfo
+    online: bool | None
+    version: str | None
+    interval_s: float | None
+    status_time: datetime | None
+    health: Health | None
+    live: Live | None
+    last_received: datetime | None
+    latest: Latest | None
+    reports: int
+    missing: int
+    refused: int
+    verdicts: dict[str, Judged]
+    alerts: list[Alert]
