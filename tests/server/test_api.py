@@ -117,7 +117,7 @@ def test_answers_match_the_openapi_description(api):
     document = api.get("/openapi.json")
     checked = 0
     for path, item in document["paths"].items():
-        response = api.http.get(path.replace("{terminal}", quote(ODD, safe="")))
+        response = api.http.get(path.format(terminal=quote(ODD, safe=""), site=quote(ODD, safe="")))
         assert response.status_code == (503 if path == "/healthz" else 200), path
         schema = item["get"]["responses"]["200"]["content"].get("application/json", {}).get("schema")
         if schema:

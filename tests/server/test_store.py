@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from noisepost.errors import InputError
 from noisepost.reports.messages import MAX_RANGES
+from noisepost_server.model.rule import ALL_TIME_MS
 from noisepost_server.store import queries, ranges, schema
 from noisepost_server.store.database import VERSION_TABLE, Database
 from noisepost_server.store.writer import QUARANTINE_ROWS
@@ -61,7 +62,7 @@ def test_a_conflicting_repeat_is_set_aside_and_another_spelling_is_not(database)
     assert outcome.repeats == 1
     assert [item.reason[:18] for item in outcome.refused] == ["conflict: report 1", "conflict: report 2"]
     assert (outcome.acks["elm", "s1"].have, outcome.acks["elm", "s1"].refused) == ([(1, 2)], [])
-    stored = queries.report_page(database, "elm", queries.ALL_TIME_MS, 10).payloads
+    stored = queries.report_page(database, "elm", ALL_TIME_MS, 10).payloads
     assert [json.loads(payload)["LAeq"]["value"] for payload in stored] == [60, 61]
 
 
@@ -92,9 +93,7 @@ def test_an_event_is_stored_once_and_the_reports_copy_stays(database, order):
     final = EVENT | {"threshold_db": 70.0, "flags": ["wind"]}
     for message, kind in [(EVENT, "event"), (report(events=[final]), "report")][::order]:
         take(database, message, message, kind=kind)
-    assert [json.loads(row.body) for row in queries.event_rows(database, "elm", queries.ALL_TIME_MS, 9)] == [
-        final
-    ]
+    assert [json.loads(row.body) for row in queries.event_rows(database, "elm", ALL_TIME_MS, 9)] == [final]
 
 
 def test_the_quarantine_keeps_the_newest_thousand_and_a_repeat_once(database):

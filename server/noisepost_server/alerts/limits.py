@@ -13,13 +13,13 @@ from noisepost_server.config import Config, Site
 from noisepost_server.indicators.days import day_rollups
 from noisepost_server.indicators.periods import NAMES, PeriodFigures, span_s
 from noisepost_server.indicators.spans import DAY, local
+from noisepost_server.model.rule import ALL_TIME_MS
 from noisepost_server.model.verdict import Judged
 from noisepost_server.store import ledger
 from noisepost_server.store.bulk import put
 from noisepost_server.store.database import Database
 from noisepost_server.store.episodes import Episodes
 from noisepost_server.store.measure import ms
-from noisepost_server.store.queries import ALL_TIME_MS
 from noisepost_server.store.schema import facts, terminals
 
 _LONGEST_ABSENCE = timedelta(days=62)

@@ -8,8 +8,7 @@ from fastapi import Depends, HTTPException, Path, Query, Request, Response
 
 from noisepost.times import parse_time
 from noisepost_server.config import Site
-from noisepost_server.model.names import is_terminal
-from noisepost_server.store import queries
+from noisepost_server.model.rule import ALL_TIME_MS
 from noisepost_server.web.parts import Served
 
 MOST_ITEMS = 10_000
@@ -23,10 +22,25 @@ class Page(msgspec.Struct, Generic[T]):
     next: str | None
 
 
-def _site(parts: Served, terminal: Annotated[str, Path(description="The terminal's name")]) -> Site:
-    if not (is_terminal(terminal) and queries.is_known(parts.database, terminal)):
-        raise HTTPException(404, f"there is no terminal {terminal!r}; /api/v1/terminals lists them")
-    return parts.sites[terminal]
+def _terminal(
+    request: Request, parts: Served, terminal: Annotated[str, Path(description="The terminal's name")]
+) -> None:
+    request.state.site = parts.terminal(terminal)
+
+
+def _site_by_id(
+    request: Request, parts: Served, site: Annotated[str, Path(description="The site's id")]
+) -> None:
+    request.state.site = parts.site(site)
+
+
+RECORDS = {"/api/v1/terminals/{terminal}": Depends(_terminal), "/api/v1/sites/{site}": Depends(_site_by_id)}
+"""A module's `record_router` is served under each of these. Its routes take a `KnownSite`."""
+
+
+async def _site(request: Request) -> Site:
+    site: Site = request.state.site
+    return site
 
 
 KnownSite = Annotated[Site, Depends(_site)]
@@ -40,7 +54,7 @@ def _span(
 ) -> tuple[int, int]:
     from_ms, to_ms = (
         _time_ms(text, site) if text else default
-        for text, default in zip((start, end), queries.ALL_TIME_MS, strict=True)
+        for text, default in zip((start, end), ALL_TIME_MS, strict=True)
     )
     if from_ms > to_ms:
         raise HTTPException(422, "`from` is after `to`; swap them")

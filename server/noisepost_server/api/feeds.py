@@ -27,6 +27,7 @@ from noisepost_server.store import ledger, queries
 from noisepost_server.web.parts import Served
 
 router = APIRouter(prefix="/api/v1")
+record_router = APIRouter()
 _ROWS = 500
 _CSV: dict[str, Any] = {
     "response_class": Response,
@@ -37,7 +38,7 @@ _FIGURE = (*_ESTIMATE, "expanded_low", "expanded_high", "coverage", "limit", "ve
 Cells = dict[str, Any]
 
 
-@router.get("/terminals/{terminal}/reports.csv", **_CSV)
+@record_router.get("/reports.csv", **_CSV)
 def reports_csv(parts: Served, site: KnownSite, span: Span) -> Response:
     """Every report in the span, a row each. It is not paged."""
 
@@ -54,7 +55,7 @@ def reports_csv(parts: Served, site: KnownSite, span: Span) -> Response:
     return _sheet(site, "reports", spreadsheet.columns(dict.fromkeys([*PERCENTS, *own]), bands=True), rows())
 
 
-@router.get("/terminals/{terminal}/events.csv", **_CSV)
+@record_router.get("/events.csv", **_CSV)
 def events_csv(parts: Served, site: KnownSite, span: Span) -> Response:
     """Every event in the span."""
 
@@ -71,7 +72,7 @@ def events_csv(parts: Served, site: KnownSite, span: Span) -> Response:
     return _sheet(site, "events", ["terminal", *Event.__struct_fields__], rows())
 
 
-@router.get("/terminals/{terminal}/indicators.csv", **_CSV)
+@record_router.get("/indicators.csv", **_CSV)
 def indicators_csv(wanted: Annotated[Wanted, Depends()]) -> Response:
     """Every hour, day, month or year in the span."""
     site, first_page = wanted.site, wanted.page(_ROWS)
@@ -91,7 +92,7 @@ def indicators_csv(wanted: Annotated[Wanted, Depends()]) -> Response:
     return _sheet(site, "indicators", [*header, "LAFmax", "LAFmin", "LCpeak"], rows())
 
 
-@router.get("/terminals/{terminal}/fiware", **gives(Page[dict[str, Any]]))
+@record_router.get("/fiware", **gives(Page[dict[str, Any]]))
 def fiware_history(
     request: Request, parts: Served, site: KnownSite, span: Span, limit: Limit, after: After = ""
 ) -> Response:

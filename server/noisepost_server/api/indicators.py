@@ -18,12 +18,13 @@ from noisepost_server.indicators.rollup import CONFIDENCE
 from noisepost_server.indicators.spans import Span as Stretch
 from noisepost_server.indicators.spans import spans
 from noisepost_server.model.figure import By, Indicators, Method
+from noisepost_server.model.rule import ALL_TIME_MS
 from noisepost_server.store.intake import LAST_MS, LONGEST_MS
-from noisepost_server.store.queries import ALL_TIME_MS
 from noisepost_server.store.schema import DAY_MS
 from noisepost_server.web.parts import Served
 
 router = APIRouter(prefix="/api/v1")
+record_router = APIRouter()
 _MOST: dict[By, int] = {"hour": 1000, "day": 4000, "month": 120, "year": 10, "total": 1}
 _LONGEST_TOTAL_DAYS = 4000
 _EXTRAS = ("histogram", "bands")
@@ -60,7 +61,7 @@ class Wanted:
         return indicators(self.parts.database, self.site, self.by, found, include)
 
 
-@router.get("/terminals/{terminal}/indicators", **gives(Page[Indicators]))
+@record_router.get("/indicators", **gives(Page[Indicators]))
 def list_indicators(
     request: Request,
     wanted: Annotated[Wanted, Depends()],
@@ -79,7 +80,7 @@ def list_indicators(
 @router.get("/method", **gives(Method))
 def get_method(parts: Served) -> Response:
     """Which reports are left out, what a verdict needs, and the budget for reports that name none."""
-    rule = parts.config.indicators
+    rule = parts.config.indicators.counting
     budget: list[dict[str, str | float]] = [{"name": b.name, "db": b.db, "shape": b.shape} for b in CLASS_1]
     margins = Instrument(*(round(db, 2) for db in DEFAULT_INSTRUMENT_DB))
     return answer(Method(CONFIDENCE, list(rule.flags), rule.min_coverage, budget, margins))

@@ -20,6 +20,7 @@ from noisepost_server.store import ledger, queries
 from noisepost_server.web.parts import Served
 
 router = APIRouter(prefix="/api/v1")
+record_router = APIRouter()
 After = Annotated[str, Query(description="Where to go on; `next` sets it")]
 Before = Annotated[int | None, Query(ge=0, le=2**62, description="Where to go on; `next` sets it")]
 
@@ -31,13 +32,13 @@ def list_terminals(request: Request, parts: Served, limit: Limit, after: After =
     return page(request, found[:limit], {"after": found[limit - 1].id} if len(found) > limit else None)
 
 
-@router.get("/terminals/{terminal}", **gives(Terminal))
+@record_router.get("", **gives(Terminal))
 def get_terminal(parts: Served, site: KnownSite) -> Response:
     """One terminal, as in the fleet."""
     return answer(fleet(parts.database, parts.sites, ledger.named(site.terminal), time.time())[0])
 
 
-@router.get("/terminals/{terminal}/reports", **gives(Page[Report]))
+@record_router.get("/reports", **gives(Page[Report]))
 def list_reports(
     request: Request,
     parts: Served,
@@ -58,7 +59,7 @@ def list_reports(
     return page(request, items, resume_at(found.next))
 
 
-@router.get("/terminals/{terminal}/events", **gives(Page[Event]))
+@record_router.get("/events", **gives(Page[Event]))
 def list_events(request: Request, parts: Served, site: KnownSite, span: Span, limit: Limit) -> Response:
     """The noise events that start from `from` and before `to`, oldest first."""
     rows = queries.event_rows(parts.database, site.terminal, span, limit + 1)

@@ -40,7 +40,7 @@ class Server:
             self.worker = Worker(
                 config, self.database, self.sites, Maintenance(config, self.database, self.sites)
             )
-            self.app = create_app(Parts(config, self.database, self.sites, self.worker), access)
+            self.app = create_app(Parts(self.database, self.sites, self.worker), access)
             self._opened = opened.pop_all()
         host, port = self._socket.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from types import ModuleType
 
 import sqlalchemy as sa
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from sqlalchemy.exc import SQLAlchemyError
@@ -16,6 +16,7 @@ from starlette.middleware.gzip import GZipMiddleware
 from noisepost.errors import InputError
 from noisepost_server import api, dashboard
 from noisepost_server.api import openapi
+from noisepost_server.api.context import RECORDS
 from noisepost_server.store.database import cause_of
 from noisepost_server.store.schema import facts
 from noisepost_server.web.access import Access, Guard
@@ -28,8 +29,12 @@ def create_app(parts: Parts, access: Access) -> FastAPI:
     """FastAPI's own /docs page is off: it loads its scripts from the internet."""
     app = FastAPI(title="noisepost", version="1", docs_url=None, redoc_url=None)
     app.state.parts = parts
-    for router in (*_routers(api), *_routers(dashboard)):
-        app.include_router(router)
+    for module in (*_modules(api), *_modules(dashboard)):
+        if router := getattr(module, "router", None):
+            app.include_router(router)
+        if router := getattr(module, "record_router", None):
+            for prefix, finder in RECORDS.items():
+                app.include_router(router, prefix=prefix, dependencies=[finder])
     app.add_api_route("/healthz", health, responses={503: {"description": "Reports are not being stored"}})
     app.add_api_route("/healthz", health, methods=["HEAD"], include_in_schema=False)
     app.add_exception_handler(InputError, _bad_input)
@@ -41,11 +46,10 @@ def create_app(parts: Parts, access: Access) -> FastAPI:
     return app
 
 
-def _routers(package: ModuleType) -> Iterator[APIRouter]:
-    """The `router` of each module that has one, so that a new route or page is one new file."""
+def _modules(package: ModuleType) -> Iterator[ModuleType]:
+    """Any of them may have routes, so that a new route or page is one new file."""
     for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-        if router := getattr(importlib.import_module(module.name), "router", None):
-            yield router
+        yield importlib.import_module(module.name)
 
 
 def health(parts: Served) -> Response:

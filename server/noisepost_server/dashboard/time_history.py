@@ -45,7 +45,7 @@ class Reading(msgspec.Struct, kw_only=True):
         """The flags that keep it out of the indicators. A calibration that was cut out of it does not."""
         cut = self.measured_s <= (self.end - self.start).total_seconds() - 1
         return [
-            word for word in self.flags if word in site.rule.flags and not (word == "calibrating" and cut)
+            word for word in self.flags if word in site.counting.flags and not (word == "calibrating" and cut)
         ]
 
 

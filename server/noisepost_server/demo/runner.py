@@ -43,7 +43,7 @@ class Demo:
         except UnicodeEncodeError:
             raise InputError("the recording's path is not valid UTF-8; rename it") from None
         child = Child(["run", "--config", str(path), "--json"], folder / "log", self._reports.put)
-        name = f"the terminal {role.site.terminal}"
+        name = f"the terminal {role.site.key}"
         self._watch(
             child, name, f"{name if role.site.simulated else 'the recording'} has ended; the page stays up"
         )

@@ -29,7 +29,7 @@ class Role:
 
     def toml(self, interval_s: float, broker_url: str) -> str:
         """The file for `noisepost run`."""
-        name, mqtt = self.site.terminal, {"url": broker_url, "protocol": "3.1.1"}
+        name, mqtt = self.site.key, {"url": broker_url, "protocol": "3.1.1"}
         top = {"terminal": name, "state_dir": "state", "interval": f"{interval_s:.0f}s"}
         tables = {"source": self.source, "events": self.events, "mqtt": mqtt}
         return _keys(top | {"timezone": self.site.zone}) + "".join(

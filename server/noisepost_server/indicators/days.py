@@ -39,7 +39,7 @@ def day_rollups(database: Database, site: Site, first: date, last: date) -> dict
     """Of the days from `first` to `last` that may hold data."""
     dates = [first + timedelta(days=n) for n in range((last - first).days + 2)]
     edges_ms = [midnight_ms(site, day) for day in dates]
-    rollups, fresh, leave_out = dict[date, Rollup](), list[Row](), site.rule.flags
+    rollups, fresh, leave_out = dict[date, Rollup](), list[Row](), site.counting.flags
     with database.read() as connection:
         known = read_revisions(connection, site.terminal, edges_ms[0], edges_ms[-1])
         within = (days.c.terminal == site.terminal, days.c.day.between(first.toordinal(), last.toordinal()))
@@ -76,7 +76,7 @@ def hour_rollups(database: Database, site: Site, edges_ms: list[int]) -> Iterato
             found = read_measures(connection, site.terminal, edges[0], edges[-1], known) if known else []
         for from_ms, to_ms in pairwise(edges):
             own = [dated for dated in found if dated.start_ms < to_ms and dated.end_ms > from_ms]
-            yield roll(own, from_ms, to_ms, site.rule.flags) if own else None
+            yield roll(own, from_ms, to_ms, site.counting.flags) if own else None
 
 
 def data_span_ms(database: Database, terminal: str) -> tuple[int, int] | None:

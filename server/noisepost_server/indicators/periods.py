@@ -95,7 +95,7 @@ class PeriodFigures:
         return figures
 
     def _shortfall(self, coverage: list[float], parts: list[int]) -> str | None:
-        needed = self._site.rule.min_coverage
+        needed = self._site.counting.min_coverage
         for part in parts:
             if coverage[part] < needed - 1e-9:
                 share, period = percent(coverage[part]), _PERIODS[part]

@@ -10,7 +10,6 @@ import sqlalchemy as sa
 from noisepost_server.store.database import Database
 from noisepost_server.store.schema import alerts, events, quarantine, reports, terminals
 
-ALL_TIME_MS = (-(2**62), 2**62)
 PAGE_BYTES = 2**25
 Place = tuple[int, str, int]
 """A report's place in the order of paging: start, stream, seq."""
