@@ -24,3 +24,14 @@ def test_an_offset_is_a_zone_and_a_path_is_not():
     for name in ("../x", "Europe", "+99"):
         with pytest.raises(InputError, match="not a time zone"):
             parse_zone(name)
+
+
+@pytest.mark.parametrize("name", ["america/new_york", "AMERICA/NEW_YORK", "America/New York"])
+def test_a_zone_is_known_in_any_letter_case(name):
+    assert str(parse_zone(name)) == "America/New_York"
+
+
+def test_a_near_miss_names_the_zone():
+    for name in ("Madrid", "Europe/Madird"):
+        with pytest.raises(InputError, match="such as Europe/Madrid"):
+            parse_zone(name)

@@ -1,8 +1,9 @@
 """Durations, zones and instants as users type them."""
 
+import difflib
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from noisepost.errors import InputError
 
@@ -30,7 +31,7 @@ def format_duration(duration_s: float) -> str:
 
 
 def parse_zone(name: str) -> tzinfo:
-    """A zone from `Europe/Berlin`, `UTC`, `+01:00` or `UTC+1`."""
+    """A zone from `Europe/Berlin`, `UTC`, `+01:00` or `UTC+1`, in any letter case."""
     spelt = name.strip()
     if spelt.upper() in {"UTC", "GMT", "Z"}:
         return UTC
@@ -40,9 +41,16 @@ def parse_zone(name: str) -> tzinfo:
             return timezone(-offset if match[1] == "-" else offset)
         return ZoneInfo(spelt)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"{name!r} is not a time zone; give a name such as Europe/Berlin, or an offset such as +01:00"
-        ) from None
+        known = {key.lower(): key for key in available_timezones()}
+    wanted = spelt[:100].lower().replace(" ", "_")
+    if wanted in known:
+        return ZoneInfo(known[wanted])
+    near = [key for key in sorted(known) if key.endswith(f"/{wanted}")]
+    near = near or difflib.get_close_matches(wanted, known, 1, 0.8)
+    raise InputError(
+        f"{name!r} is not a time zone; give a name such as {known[near[0]] if near else 'Europe/Berlin'}, "
+        "or an offset such as +01:00"
+    )
 
 
 def parse_time(text: str, zone: tzinfo) -> float:
