@@ -7,6 +7,7 @@ import click
 
 from noisepost.cli.output import print_table
 from noisepost.reports.model import Bounds, Estimate, Report
+from noisepost.reports.past import LEARNING
 from noisepost.reports.settings import DEFAULT_PERCENTILES
 from noisepost.times import format_duration
 
@@ -15,6 +16,7 @@ _MEANINGS = {
     "band_limited": "the sample rate does not cover the audible band",
     "gap": "some time was not measured",
     "implausible": "values that cannot be sound were left out",
+    "microphone": "only hiss or hum was heard, so the microphone or its cable is probably broken",
     "no_signal": "digital silence was left out",
     "non_stationary": "the level has a step or a trend",
     "overload": "the input clipped",
@@ -48,6 +50,8 @@ def print_report(report: Report, zone: tzinfo) -> None:
     width = max(len(figure) for _, figure, _ in rows)
     for name, figure, remark in rows:
         click.echo(f"{name:>6} {figure:<{width}}  {remark}".rstrip())
+    if report.LAeq.reliable and not report.history_s:
+        click.echo("\nThe intervals rest on this measurement alone; they do not allow for slower changes.")
     if report.percentiles_of != "LAF":
         click.echo("\nPercentiles are of the log's own values.")
     if report.bands:
@@ -61,7 +65,7 @@ def print_report(report: Report, zone: tzinfo) -> None:
 
 def print_lines(reports: Iterable[Report], zone: tzinfo) -> None:
     """A line for each report as it comes. A star marks an interval that is not reliable."""
-    starred = False
+    starred = learning = False
     for index, report in enumerate(reports):
         names = list(report.percentiles)
         if names == [f"L{percent:g}" for percent in DEFAULT_PERCENTILES]:
@@ -75,6 +79,7 @@ def print_lines(reports: Iterable[Report], zone: tzinfo) -> None:
             )
         estimates = [report.LAeq, *(report.percentiles[name] for name in names)]
         starred |= not all(estimate.reliable for estimate in estimates)
+        learning |= report.LAeq.reason == LEARNING
         _line(
             _moment(report.start, zone) if report.dated else format_duration(report.start.timestamp()),
             [str(estimate).removesuffix(" dB") + "*" * (not estimate.reliable) for estimate in estimates],
@@ -82,6 +87,10 @@ def print_lines(reports: Iterable[Report], zone: tzinfo) -> None:
             " ".join(report.flags),
         )
     click.echo("Levels in dB." + " * The interval is not reliable; --json says why." * starred)
+    if learning:
+        click.echo(
+            "No interval is reliable until three hours of the site, and 12 intervals, have been learnt."
+        )
 
 
 def _line(start: str, estimates: Iterable[str], maximum: str, flags: str) -> None:

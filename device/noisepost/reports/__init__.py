@@ -1,5 +1,6 @@
 """Reports: frames into intervals, and everything that goes over the wire."""
 
+from noisepost.reports.memory import SiteMemory
 from noisepost.reports.messages import Ack, Health, Live, Status
 from noisepost.reports.model import Event, Report
 from noisepost.reports.reporter import Reporter
@@ -14,6 +15,7 @@ __all__ = [
     "Report",
     "ReportSettings",
     "Reporter",
+    "SiteMemory",
     "Status",
     "decode",
     "encode",

@@ -10,8 +10,10 @@ from noisepost.flags import Flag
 from noisepost.meter.frames import BAND_NAMES
 from noisepost.reports import model
 from noisepost.reports.interval import Interval
+from noisepost.reports.past import Past
 from noisepost.reports.settings import ReportSettings
 from noisepost.statistics import Estimate, instrument, tones
+from noisepost.statistics.headline import in_order
 from noisepost.statistics.histogram import STEP_DB, Histogram
 from noisepost.statistics.levels import to_db
 from noisepost.statistics.summary import summarise
@@ -21,8 +23,8 @@ FLOOR_MARGIN_DB = 5.0
 """Self-noise this far below a reading raises it by 1.7 dB."""
 
 
-def compose(interval: Interval, settings: ReportSettings) -> model.Report:
-    """Everything in a report that comes from the frames."""
+def compose(interval: Interval, settings: ReportSettings, past: Past | None = None) -> model.Report:
+    """Everything in a report that comes from the frames, and from the site's `past`."""
     totals = interval.totals
     measured_s = min(totals.measured_s, interval.end_s - interval.start_s)
     report = model.Report(
@@ -32,6 +34,7 @@ def compose(interval: Interval, settings: ReportSettings) -> model.Report:
         dated=settings.dated,
         measured_s=round(measured_s, 6 if measured_s < 1 else 3),
         confidence=settings.confidence,
+        history_s=round(past.history_s, 1) if past else 0.0,
         LAeq=model.Leq(None, reason="nothing was measured"),
         percentiles={
             _name(p): model.Percentile(None, reason="nothing was measured") for p in settings.percentiles
@@ -54,7 +57,7 @@ def compose(interval: Interval, settings: ReportSettings) -> model.Report:
     flags = interval.flags
     if (leq_db := totals.leq_db("A")) is not None:
         report.LAE = _round(leq_db + 10 * math.log10(measured_s))
-        flags |= _add_estimates(report, interval, leq_db, settings)
+        flags |= _add_estimates(report, interval, leq_db, settings, past)
     elif measured_s:
         flags |= Flag.NO_SIGNAL
     bands = {name: _round(totals.leq_db(name)) for name in BAND_NAMES}
@@ -64,7 +67,9 @@ def compose(interval: Interval, settings: ReportSettings) -> model.Report:
     return report
 
 
-def _add_estimates(report: model.Report, interval: Interval, leq_db: float, settings: ReportSettings) -> Flag:
+def _add_estimates(
+    report: model.Report, interval: Interval, leq_db: float, settings: ReportSettings, past: Past | None
+) -> Flag:
     """Fills in LAeq and the percentiles; returns the flags that they raise."""
     course, histogram = interval.course, interval.totals.histogram
     if not histogram.counts.any():
@@ -84,7 +89,13 @@ def _add_estimates(report: model.Report, interval: Interval, leq_db: float, sett
             return None
         return kind(_round(result.low), _round(result.high), *(int(getattr(result, name)) for name in counts))
 
-    leq = _qualified(_moved(summary.leq, leq_db), stuck, settings)
+    leq = _moved(summary.leq, leq_db)
+    percentiles = {percent: result.estimate for percent, result in summary.percentiles.items()}
+    if past:
+        own = [leq, *(percentiles[percent] for percent in past.percents)]
+        leq, *judged = past.judge(interval.start_s, report.measured_s, own, settings.confidence)
+        percentiles = in_order(dict(zip(past.percents, judged, strict=True)))
+    leq = _qualified(leq, stuck, settings)
     if Flag.OVERLOAD in interval.flags:
         leq = replace(
             leq, high=None, reliable=False, reason="the input overloaded, so the true level is higher"
@@ -100,7 +111,7 @@ def _add_estimates(report: model.Report, interval: Interval, leq_db: float, sett
     )
     for percent, result in summary.percentiles.items():
         report.percentiles[_name(percent)] = model.Percentile(
-            **_fields(_qualified(result.estimate, stuck, settings)),
+            **_fields(_qualified(percentiles[percent], stuck, settings)),
             heiss=paper(model.HeissBounds, result.heiss, "periods"),
         )
     flags = Flag.NON_STATIONARY if summary.non_stationary else Flag(0)

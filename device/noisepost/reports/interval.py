@@ -42,6 +42,11 @@ class Interval:
         self.short = History(self._short_s, MAX_SHORT_LEQ, itertools.chain(_ROUND_STEPS, itertools.repeat(2)))
         """By the clock from `start_s`, for the short Leq."""
 
+    @property
+    def frame_s(self) -> float:
+        """The nominal length of the frames."""
+        return self._frame_s
+
     def add(self, piece: Piece) -> None:
         if self.reached_s is None:
             self._begin(_nominal_s(float(np.median(piece.duration_s))))

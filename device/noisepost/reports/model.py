@@ -98,6 +98,14 @@ class Event(Struct):
     flags: list[str] = []
 
 
+class Original(Struct):
+    """The report that was made before the clock was set, and how far its times were moved."""
+
+    stream: Stream
+    seq: Count
+    moved_s: Annotated[float, Meta(ge=-1e11, le=1e11)]
+
+
 class Report(Struct, kw_only=True):
     """One interval, from `start` up to but not including `end`. What was not measured is null."""
 
@@ -110,6 +118,7 @@ class Report(Struct, kw_only=True):
     dated: Annotated[bool, Meta(description="False if the input has no date: times count from 1970")] = True
     measured_s: Seconds
     confidence: Annotated[float, Meta(gt=0, lt=1)]
+    history_s: Annotated[Seconds, Meta(description="How much of the site's past the intervals rest on")] = 0.0
     LAeq: Leq
     percentiles: dict[str, Percentile] = {}
     percentiles_of: Annotated[
@@ -133,4 +142,6 @@ class Report(Struct, kw_only=True):
     calibration: Annotated[str | None, Meta(description="The id of the calibration in force")] = None
     bandwidth_hz: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     rejected: Annotated[Count, Meta(description="Rows or frames left out as implausible or silent")] = 0
+    clock_error_s: Annotated[Seconds, Meta(description="The bound on the error of its times")] | None = None
+    replaces: Original | None = None
     flags: list[str] = []

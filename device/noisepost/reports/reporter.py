@@ -12,6 +12,7 @@ from noisepost.meter.frames import Floats, Frames
 from noisepost.reports import stuck
 from noisepost.reports.compose import compose
 from noisepost.reports.interval import Interval
+from noisepost.reports.memory import SiteMemory
 from noisepost.reports.model import Event, Report
 from noisepost.reports.piece import Checkpoint, Piece, middles_s
 from noisepost.reports.settings import ReportSettings
@@ -24,14 +25,21 @@ class Reporter:
 
     Reports never overlap: frames that go back in time are dropped. Intervals in which neither `add` nor
     `advance` was called get no report. `after_s` is the end of the last report of an earlier run.
-    Pass `checkpoints=False` if `checkpoint` will not be called.
+    Pass `checkpoints=False` if `checkpoint` will not be called. `memory` is what earlier reporters have
+    learnt of the site; this one adds to it.
     """
 
     def __init__(
-        self, settings: ReportSettings | None = None, *, after_s: float = -math.inf, checkpoints: bool = True
+        self,
+        settings: ReportSettings | None = None,
+        *,
+        after_s: float = -math.inf,
+        checkpoints: bool = True,
+        memory: SiteMemory | None = None,
     ) -> None:
         self._settings = settings or ReportSettings()
         self._checkpoints = checkpoints and self._settings.interval_s is not None
+        self._memory = memory or SiteMemory()
         self._open: Interval | None = None
         self._after_s = self._closed_s = after_s
         self._earlier_db: Floats = np.zeros(0)
@@ -58,8 +66,10 @@ class Reporter:
                 reports.append(self._close(self._open))
             interval = self._open or self._begin(middles[first], frames.time_s[first])
             stop = max(int(np.searchsorted(middles, interval.end_s)), first + 1)
-            piece = Piece.of(frames if stop - first == len(frames) else frames[first:stop])
-            interval.add(piece)
+            part = frames if stop - first == len(frames) else frames[first:stop]
+            interval.add(piece := Piece.of(part))
+            for fault in self._memory.signal.add(part, interval.frame_s):
+                self._condemn(interval, fault.flags, fault.start_s)
             if self._checkpoints:
                 self._unsaved_pieces.append(piece)
             first = stop
@@ -128,13 +138,36 @@ class Reporter:
             self._earlier_db = np.zeros(0)
         return self._open
 
+    def _condemn(self, interval: Interval, flags: int, since_s: float) -> None:
+        """A fault is known only some time after it began, and what it taught until then is taken back."""
+        interval.flags |= Flag(flags)
+        self._memory.forget(since_s)
+
+    def _compose(self, interval: Interval) -> Report:
+        """The interval is judged by the past, and only then becomes part of it."""
+        settings, memory, totals = self._settings, self._memory, interval.totals
+        if not settings.learn or settings.interval_s is None:
+            return compose(interval, settings)
+        memory.past.adopt(settings)
+        if (leq_db := totals.leq_db("A")) is None:
+            return compose(interval, settings, memory.past)
+        memory.rescale(Flag.UNCALIBRATED not in interval.flags)
+        report = compose(interval, settings, memory.past)
+        flags = Flag.from_words(report.flags)
+        memory.learn(interval.start_s, report.measured_s, leq_db, totals.histogram, flags)
+        return report
+
     def _close(self, interval: Interval, *, more_follows: bool = True) -> Report:
         interval.close(more_follows=more_follows)
         course = interval.course
         levels_db = np.append(self._earlier_db, course.levels_db)
-        if stuck.stuck_steps(levels_db, course.step_s)[len(self._earlier_db) :].any():
-            interval.flags |= Flag.STUCK
-        report = compose(interval, self._settings)
+        flat = stuck.stuck_steps(levels_db, course.step_s)
+        if flat[len(self._earlier_db) :].any():
+            steps = int(flat.argmax()) - len(self._earlier_db)
+            self._condemn(interval, Flag.STUCK, interval.start_s + steps * course.step_s)
+        if (fault := self._memory.signal.fault) and interval.totals.measured_s:
+            interval.flags |= Flag(fault.flags)
+        report = self._compose(interval)
         report.events, report.calibration = self._events, self._calibration
         report.bandwidth_hz = None if self._bandwidth_hz is None else round(float(self._bandwidth_hz), 1)
         self._open, self._closed_s = None, interval.end_s

@@ -28,6 +28,8 @@ class ReportSettings:
     dated: bool = True
     noise_floor_db: float | None = None
     """The A-weighted self-noise of the chain, for the `under_range` flag."""
+    learn: bool = True
+    """Let `low` and `high` rest on the site's past as well as on the interval."""
 
     def __post_init__(self) -> None:
         if self.interval_s is not None and not 1 <= self.interval_s <= 366 * _DAY_S:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from noisepost.flags import NOT_SOUND, Flag
 from noisepost.meter.frames import Floats, Frames
+from noisepost.reports.signal_watch import Fault, SignalWatch
 
 FROZEN_DB = 0.05
 FLAT_DB = 0.5
@@ -38,10 +39,32 @@ def memory_steps(step_s: float) -> int:
 
 
 def flag_stuck(runs: Iterable[Frames], step_s: float) -> Iterator[Frames]:
-    """The same frames, flagged from the very start of each stuck stretch, as a live terminal cannot.
+    """The same frames, flagged from the very start of each faulty stretch, as a live terminal cannot.
 
-    The latest ones are held back for as long as they may turn out to be stuck.
+    The latest ones are held back for as long as they may turn out to be faulty.
     """
+    return _flag_flat(_flag_faults(runs, step_s), step_s)
+
+
+def _flag_faults(runs: Iterable[Frames], step_s: float) -> Iterator[Frames]:
+    watch, held = SignalWatch(), list[Frames]()
+    for frames in filter(len, runs):
+        held.append(frames)
+        for fault in watch.add(frames, step_s):
+            held = [_marked(run, fault) for run in held]
+        while held and held[0].time_s[-1] < watch.doubt_from_s:
+            yield held.pop(0)
+    if fault_at_end := watch.fault if watch.run else None:
+        held = [_marked(run, fault_at_end._replace(end_s=math.inf)) for run in held]
+    yield from held
+
+
+def _marked(run: Frames, fault: Fault) -> Frames:
+    inside = (run.time_s >= fault.start_s) & (run.time_s < fault.end_s)
+    return replace(run, flags=run.flags | inside * np.uint32(fault.flags))
+
+
+def _flag_flat(runs: Iterable[Frames], step_s: float) -> Iterator[Frames]:
     held: list[Frames] = []
     count = unseen = 0
     for frames in runs:

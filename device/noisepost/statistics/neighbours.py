@@ -1,0 +1,63 @@
+"""How far the level of the surrounding hours may lie from one interval's, judged by a site's past errors.
+
+An error is the figure of the intervals on either side, pooled, less the interval's own. Arrays of errors have
+a row for each past interval and a column for each figure, with NaN where there is none. Margins have two
+rows: the distance down, and the distance up. docs/uncertainty.md has the reasoning.
+"""
+
+import numpy as np
+
+from noisepost.statistics.levels import Floats
+from noisepost.statistics.student import t_quantile
+
+DAY_S = 86400.0
+SIDE = 4
+"""The neighbours on either side."""
+
+HALF_LIFE_S = 3 * DAY_S
+SAME_HOUR_WEIGHT = 10.0
+SAME_HOUR_S = 5400.0
+RECENT_WEIGHT = 20.0
+RECENT_S = 3 * 3600.0
+TAIL = (0.8, 3.2)
+"""The errors that are averaged, in multiples of the share that may miss on one side: 2 to 8 % for 2.5 %."""
+FEW_ERRORS = 30
+_SURE_CONFIDENCE = 0.95
+_TAIL_DEGREES_OF_FREEDOM = 5
+
+
+def weights(times_s: Floats, now_s: float, length_s: float) -> Floats:
+    """What each error counts for now: more if it is of the same time of day, or of the last few hours."""
+    ages_s = np.abs(now_s - times_s)
+    off_hour_s = (ages_s + DAY_S / 2) % DAY_S - DAY_S / 2
+    same_hour = SAME_HOUR_WEIGHT * np.exp(-0.5 * (off_hour_s / SAME_HOUR_S) ** 2)
+    recent = RECENT_WEIGHT * np.exp2(-np.minimum(ages_s / RECENT_S, 50))
+    half_lives = (ages_s - ages_s.min()) / max(HALF_LIFE_S, 72 * length_s)
+    return np.asarray(np.exp2(-np.minimum(half_lives, 50)) * (1 + same_hour + recent))
+
+
+def margins(errors_db: Floats, weight: Floats, confidence: float) -> Floats:
+    """The mean of a band of the largest errors each way, which is steadier than a single quantile.
+
+    A few days hold too few errors to show a higher confidence than 95 %, so that follows a heavy tail.
+    """
+    shown = min(confidence, _SURE_CONFIDENCE)
+    first, last = (min(part * (1 - shown) / 2, 0.25 * part / TAIL[0], 0.35) for part in TAIL)
+    order = np.argsort(errors_db, axis=0)
+    ordered = np.take_along_axis(errors_db, order, axis=0)
+    shares = np.where(np.isnan(ordered), 0.0, weight[order])
+    edges = np.cumsum(np.vstack([np.zeros(shares.shape[1]), shares]), axis=0)
+    edges /= np.maximum(edges[-1], 1e-300)
+    ordered = np.nan_to_num(ordered)
+    down, up = (
+        (np.diff(np.clip(edges, *band), axis=0) * ordered).sum(axis=0) / (last - first)
+        for band in ((first, last), (1 - last, 1 - first))
+    )
+    few = np.sqrt(np.maximum(FEW_ERRORS / np.maximum(np.count_nonzero(shares, axis=0), 1), 1))
+    return np.asarray(np.maximum([-down, up], 0) * few * stretch(shown, confidence))
+
+
+def stretch(confidence: float, other: float) -> float:
+    """The factor that takes a margin at one confidence to the other."""
+    known, wanted = (t_quantile(_TAIL_DEGREES_OF_FREEDOM, (1 + c) / 2) for c in (confidence, other))
+    return wanted / known
