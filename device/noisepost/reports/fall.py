@@ -53,11 +53,11 @@ class FallWatch:
 
     def forget(self, since_s: float) -> None:
         """The time from `since_s` on has turned out to be faulty."""
-        self._keep_before(since_s - HOUR_S)
+        self._drop(since_s - HOUR_S, self.hour[0])
         self.hour = (0.0, 0.0, 0.0)
 
-    def _keep_before(self, time_s: float) -> None:
-        kept = self.times_s < time_s
+    def _drop(self, from_s: float, to_s: float) -> None:
+        kept = (self.times_s < from_s) | (self.times_s > to_s)
         self.times_s, self.levels_db = self.times_s[kept], self.levels_db[kept]
 
     def _judge(self, hour_s: float, level_db: float) -> None:
@@ -76,5 +76,5 @@ class FallWatch:
             self.since_s, self.deficits_db = None, []
         elif np.median(self.deficits_db) < RECOVERED_DB:
             if hour_s - self.since_s > HABIT_S:
-                self._keep_before(self.since_s)
+                self._drop(self.since_s, hour_s)
             self.since_s = None

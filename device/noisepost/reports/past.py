@@ -119,8 +119,9 @@ class Past:
     def forget(self, since_s: float) -> None:
         """The time from `since_s` on has turned out to be faulty."""
         if self.blocks and self.blocks[-1].start_s + self._block_s > since_s + 0.05 * self._block_s:
+            untouched = self.times_s + (SIDE + 1) * self._block_s <= since_s
+            self._keep(untouched | (self.times_s > self.blocks[-1].start_s))  # The clock may have gone back.
             self.blocks = [block for block in self.blocks if block.start_s + self._block_s <= since_s]
-            self._keep(self.times_s + (SIDE + 1) * self._block_s <= since_s)
 
     def break_off(self) -> None:
         """What follows is on another scale, so it is no neighbour of what came before."""
