@@ -1,23 +1,27 @@
 """The indicators of a run of hours, days, months or years."""
 
 import math
-from collections.abc import Collection, Sequence
+import time
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 
 import numpy as np
 
-from noisepost.reports.model import Instrument, Percentile
+from noisepost.reports.model import Bounds, Instrument, Percentile
 from noisepost.statistics import lden
 from noisepost.statistics.histogram import STEP_DB
 from noisepost.statistics.levels import Floats, level_of
 from noisepost.times import utc
 from noisepost_server.config import Site
-from noisepost_server.indicators import percentiles
-from noisepost_server.indicators.days import day_rollups, hour_rollups, midnight_ms
+from noisepost_server.indicators import judging, percentiles
+from noisepost_server.indicators.clock import dates as dates_from
+from noisepost_server.indicators.days import day_rollups, excluded_in, hour_rollups, midnight_ms
 from noisepost_server.indicators.figures import Own, figure, of_days, of_rows, rounded, widened
 from noisepost_server.indicators.periods import PeriodFigures
 from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup, merge
 from noisepost_server.indicators.spans import DAY, Span
+from noisepost_server.indicators.timeline import Timeline
+from noisepost_server.indicators.times import Times
 from noisepost_server.model.figure import By, Distribution, Figure, Indicators
 from noisepost_server.store.database import Database
 
@@ -25,35 +29,75 @@ _EMPTY = merge([])
 
 
 def indicators(
-    database: Database, site: Site, by: By, spans: Sequence[Span], include: Collection[str] = ()
+    database: Database,
+    site: Site,
+    by: By,
+    spans: Sequence[Span],
+    include: Collection[str] = (),
+    *,
+    now_s: float | None = None,
+    exclude: bool = True,
 ) -> list[Indicators]:
-    """Of spans that follow each other. `include` may ask for `histogram` and `bands`."""
+    """Of spans that follow each other. `include` may ask for `histogram` and `bands`.
+
+    Without `exclude`, they are as they would be with no exclusions.
+    """
     if not spans:
         return []
-    if by == "hour":
-        hours = hour_rollups(database, site, [spans[0].from_ms, *(span.to_ms for span in spans)])
-        return [_short(span, hour or _EMPTY, {}, include) for span, hour in zip(spans, hours, strict=True)]
+    now_s = time.time() if now_s is None else now_s
     first, last = spans[0].first, spans[-1].last
-    rollups = day_rollups(database, site, first, last + DAY)
-    periods = PeriodFigures(site, first, last, rollups.values())
+    excluded = excluded_in(database, site, first, last + DAY) if exclude else []
+    if by == "hour":
+        edges_ms = [spans[0].from_ms, *(span.to_ms for span in spans)]
+        hours = [hour or _EMPTY for hour in hour_rollups(database, site, edges_ms, excluded)]
+        each = zip(spans, hours, _measured(spans, hours, excluded, now_s), strict=True)
+        return [_short(span, hour, bounds, {}, include) for span, hour, bounds in each]
+    rollups = day_rollups(database, site, first, last + DAY, excluded)
+    periods = PeriodFigures(site, first, last, rollups.values(), excluded, now_s)
+    measured = zip(spans, _measured(spans, rollups.values(), excluded, now_s), strict=True)
     if spans[0].first == spans[0].last:
         daily = periods.daily()
-        return [_short(span, rollups.get(span.first, _EMPTY), daily[span.first], include) for span in spans]
-    return [_long(site, span, rollups, periods.overall(span.first, span.last), include) for span in spans]
+        return [
+            _short(span, rollups.get(span.first, _EMPTY), bounds, daily[span.first], include)
+            for span, bounds in measured
+        ]
+    return [
+        _long(site, span, rollups, bounds, periods.overall(span.first, span.last), include)
+        for span, bounds in measured
+    ]
 
 
-def _short(span: Span, rollup: Rollup, periods: dict[str, Figure], include: Collection[str]) -> Indicators:
+def _measured(
+    spans: Sequence[Span], rollups: Iterable[Rollup], excluded: Times, now_s: float
+) -> list[Bounds]:
+    """Of each span's LAeq."""
+    edges_s = np.array([spans[0].from_ms, *(span.to_ms for span in spans)]) / 1000
+    timeline = Timeline(
+        np.concatenate([_EMPTY.rows, *(rollup.rows for rollup in rollups)]), edges_s, excluded
+    )
+    running = (edges_s[1:] > max(now_s, timeline.heard_s + 0.001)).tolist()
+    return [judging.level([sums]).bounds(own) for sums, own in zip(timeline.each(), running, strict=True)]
+
+
+def _short(
+    span: Span, rollup: Rollup, measured: Bounds, periods: dict[str, Figure], include: Collection[str]
+) -> Indicators:
     (own,) = Own.each(rollup.rows.sum(axis=0)[None])
-    leq = of_rows(rollup.rows, own, (span.to_ms - span.from_ms) / 1000)
+    leq = figure(of_rows(rollup.rows, own, (span.to_ms - span.from_ms) / 1000), own, measured)
     return _assembled(
         span, rollup, leq, own, periods, rollup.percentiles or percentiles.unmeasured(), include
     )
 
 
 def _long(
-    site: Site, span: Span, rollups: dict[date, Rollup], periods: dict[str, Figure], include: Collection[str]
+    site: Site,
+    span: Span,
+    rollups: dict[date, Rollup],
+    measured: Bounds,
+    periods: dict[str, Figure],
+    include: Collection[str],
 ) -> Indicators:
-    dates = [span.first + n * DAY for n in range((span.last - span.first).days + 1)]
+    dates = dates_from(span.first, span.last)
     days = [rollups.get(day, _EMPTY) for day in dates]
     length_s = np.diff([*(midnight_ms(site, day) for day in dates), span.to_ms]).clip(1) / 1000
     sums: Floats = np.array([day.rows.sum(axis=0) for day in days])
@@ -62,22 +106,21 @@ def _long(
     leq = of_days(dates, sums[:, Column.ENERGY], measured_s, length_s)
     if leq.value is None:
         leq = lden.Indicator(None, reason="not measured")
-    leq = widened(leq, own, scatter_known=(measured_s / length_s).sum() >= 1.5)
+    level = figure(widened(leq, own, scatter_known=(measured_s / length_s).sum() >= 1.5), own, measured)
     return _assembled(
-        span, merged, leq, own, periods, percentiles.of_long_term(merged, days, dates, length_s), include
+        span, merged, level, own, periods, percentiles.of_long_term(merged, days, dates, length_s), include
     )
 
 
 def _assembled(
     span: Span,
     rollup: Rollup,
-    leq: lden.Indicator,
+    level: Figure,
     own: Own,
     periods: dict[str, Figure],
     estimates: dict[str, Percentile],
     include: Collection[str],
 ) -> Indicators:
-    level = figure(leq, own)
     return Indicators(
         label=span.label,
         start=utc(span.from_ms / 1000),

@@ -1,131 +1,165 @@
-"""The rollups of a site's days, cached in the database.
+"""The rollups of a record's days, cached in the database.
 
-A cached day names the revisions and the rule that it was made from, and is made anew when they differ.
-So late reports, a new zone or a new rule need no clearing of the cache, and ingest never waits for it.
+A cached day names all that it was made from, and is made anew when that differs. So late reports, exclusions,
+deployments, a new zone or a new rule need no clearing of the cache, and ingest never waits for it.
 """
 
 import logging
+import time
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from itertools import pairwise
 
 import msgspec
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
-from noisepost.statistics.periods import instant_s
-from noisepost_server.config import Site
-from noisepost_server.indicators.rolling import Dated, roll
+from noisepost_server.indicators.clock import DAY, dates, midnight_ms, period_edges_ms
+from noisepost_server.indicators.record import Record, exclusions
+from noisepost_server.indicators.rolling import roll
 from noisepost_server.indicators.rollup import Rollup
+from noisepost_server.indicators.times import Times, within
+from noisepost_server.model.site import Site, Stretch
+from noisepost_server.store import extracts
 from noisepost_server.store.bulk import Row, put
 from noisepost_server.store.database import Database, cause_of
+from noisepost_server.store.intake import LONGEST_MS
 from noisepost_server.store.measure import Measure
 from noisepost_server.store.schema import DAY_MS, days, measures, revisions
 
+__all__ = ["data_span_ms", "day_rollups", "excluded_in", "hour_rollups", "midnight_ms"]
+
 log = logging.getLogger(__name__)
-FORMAT = 1
+FORMAT = 2
 """Raise it with any change to a rollup or to how it is made."""
-_MEASURE = msgspec.msgpack.Decoder(Measure)
-Revisions = dict[int, tuple[int, int]]
-"""By UTC day: its revision, and the earliest start of a measure that touches it."""
+_FIRST_MS = 3650 * DAY_MS
+_MOST_UNSYNCED = 2000
+_Revisions = dict[tuple[str, int], int]
+"""By terminal and UTC day."""
 
 
-def midnight_ms(site: Site, day: date) -> int:
-    """When a day begins on the site's clock."""
-    return round(instant_s(day, 0, site.zone) * 1000)
-
-
-def day_rollups(database: Database, site: Site, first: date, last: date) -> dict[date, Rollup]:
-    """Of the days from `first` to `last` that may hold data."""
-    dates = [first + timedelta(days=n) for n in range((last - first).days + 2)]
-    edges_ms = [midnight_ms(site, day) for day in dates]
-    rollups, fresh, leave_out = dict[date, Rollup](), list[Row](), site.counting.flags
+def excluded_in(database: Database, site: Site, first: date, last: date) -> Times:
+    """The exclusions that bear on these dates."""
     with database.read() as connection:
-        known = read_revisions(connection, site.terminal, edges_ms[0], edges_ms[-1])
-        within = (days.c.terminal == site.terminal, days.c.day.between(first.toordinal(), last.toordinal()))
-        query = sa.select(days.c.day, days.c.basis, days.c.body).where(*within)
-        cached = {(day, basis): body for day, basis, body in connection.execute(query)}
-        for day, from_ms, to_ms in zip(dates, edges_ms, edges_ms[1:], strict=False):
-            if not (own := _touching(known, from_ms, to_ms)):
+        return exclusions(connection, site, midnight_ms(site, first), midnight_ms(site, last + DAY))
+
+
+def day_rollups(
+    database: Database, site: Site, first: date, last: date, excluded: Times | None = None
+) -> dict[date, Rollup]:
+    """Of the days from `first` to `last` that may hold data. `excluded` replaces the record's exclusions."""
+    every = dates(first, last + DAY)
+    edges_ms = [midnight_ms(site, day) for day in every]
+    rollups, fresh, details = dict[date, Rollup](), list[Row](), list[tuple[extracts.Key, extracts.Detail]]()
+    names = (site.record, f"{site.record}/unexcluded")
+    with database.read() as connection:
+        # Revisions come first: a report that arrives in between then only makes the result stale.
+        known = _revisions(connection, site, edges_ms[0], edges_ms[-1])
+        standing = exclusions(connection, site, edges_ms[0], edges_ms[-1])
+        wanted = (days.c.terminal.in_(names), days.c.day.between(first.toordinal(), last.toordinal()))
+        query = sa.select(days.c.day, days.c.basis, days.c.body).where(*wanted)
+        cached = {(day, basis): body for day, basis, body in connection.execute(query).all()}
+        rule = f"{FORMAT} {site.periods} {' '.join(site.counting.flags)}"
+        for day, from_ms, to_ms in zip(every, edges_ms, edges_ms[1:], strict=False):
+            if not (sources := _sources(site, known, from_ms, to_ms)):
                 continue
-            basis = f"{FORMAT} {from_ms} {to_ms} {own} {' '.join(leave_out)}"
+            near = (from_ms - LONGEST_MS, to_ms + LONGEST_MS)
+            own = within(standing if excluded is None else excluded, *near)
+            basis = f"{rule} {from_ms} {to_ms} {sources} {own}"
             if body := cached.get((day.toordinal(), basis)):
                 rollups[day] = Rollup.decode(body)
-            else:
-                rollups[day] = roll(
-                    read_measures(connection, site.terminal, from_ms, to_ms, own), from_ms, to_ms, leave_out
-                )
-                fresh.append(
-                    {
-                        "terminal": site.terminal,
-                        "day": day.toordinal(),
-                        "basis": basis,
-                        "body": rollups[day].encode(),
-                    }
-                )
-    _keep(database, fresh)
+                continue
+            record, breaks_ms = Record(connection, site, from_ms, to_ms, own), period_edges_ms(site, day)[:3]
+            rollups[day] = roll(record.segment(from_ms, to_ms, breaks_ms, coarse=True), breaks_ms)
+            details += record.sealed_details()
+            if record.is_settled:
+                row = {"terminal": names[own != within(standing, *near)], "day": day.toordinal()}
+                fresh.append(row | {"basis": basis, "body": rollups[day].encode()})
+    _keep(database, fresh, details)
     return rollups
 
 
-def hour_rollups(database: Database, site: Site, edges_ms: list[int]) -> Iterator[Rollup | None]:
+def hour_rollups(
+    database: Database, site: Site, edges_ms: list[int], excluded: Times
+) -> Iterator[Rollup | None]:
     """Of the hours between these edges; None where there is no data."""
     for first in range(0, len(edges_ms) - 1, 24):
         edges = edges_ms[first : first + 25]
         with database.read() as connection:
-            known = read_revisions(connection, site.terminal, edges[0], edges[-1])
-            found = read_measures(connection, site.terminal, edges[0], edges[-1], known) if known else []
-        for from_ms, to_ms in pairwise(edges):
-            own = [dated for dated in found if dated.start_ms < to_ms and dated.end_ms > from_ms]
-            yield roll(own, from_ms, to_ms, site.counting.flags) if own else None
+            record = Record(connection, site, edges[0], edges[-1], excluded)
+            hours = [record.segment(*hour, coarse=False) for hour in pairwise(edges)]
+        yield from (roll(hour) if hour.parts or hour.left_out_s else None for hour in hours)
 
 
-def data_span_ms(database: Database, terminal: str) -> tuple[int, int] | None:
-    """From the first report to the last, passing over the 1970 of a clock that was never set."""
-    own = measures.c.terminal == terminal
+def data_span_ms(
+    database: Database, record: Site | str, now_s: float | None = None
+) -> tuple[int, int] | None:
+    """From the first report of a record or a terminal to its last.
+
+    Reports from a clock that was not set, and those dated after tomorrow, count only if there are no others.
+    """
+    stretches = record.stretches if isinstance(record, Site) else (Stretch(record),)
+    tomorrow_ms = round((time.time() if now_s is None else now_s) * 1000) + DAY_MS
     with database.read() as connection:
-        query = sa.select(measures.c.start_ms, measures.c.end_ms).where(own).limit(1)
-        last = connection.execute(query.order_by(measures.c.start_ms.desc())).first()
-        if last is None:
-            return None
-        since_ms = min(last.start_ms, 3650 * DAY_MS)
-        first = connection.execute(query.where(measures.c.start_ms >= since_ms).order_by("start_ms")).first()
-    return (first or last).start_ms, last.end_ms
+        for span_ms in ((_FIRST_MS, tomorrow_ms), (_FIRST_MS, 2**62), (-(2**62), 2**62)):
+            if found := [own for stretch in stretches if (own := _reported(connection, stretch, *span_ms))]:
+                return found[0][0], found[-1][1]
+    return None
 
 
-def read_revisions(connection: sa.Connection, terminal: str, from_ms: int, to_ms: int) -> Revisions:
-    """Read them before the measures: a report that comes in between then only makes the result stale."""
-    table = revisions.c
-    query = sa.select(table.utc_day, table.revision, table.from_ms).where(
-        table.terminal == terminal, table.utc_day.between(from_ms // DAY_MS, (to_ms - 1) // DAY_MS)
-    )
-    return {day: (revision, earliest_ms) for day, revision, earliest_ms in connection.execute(query)}
-
-
-def read_measures(
-    connection: sa.Connection, terminal: str, from_ms: int, to_ms: int, known: Revisions
-) -> list[Dated]:
-    """Those that touch the span."""
-    table, earliest_ms = measures.c, min(earliest_ms for _, earliest_ms in known.values())
+def _reported(
+    connection: sa.Connection, stretch: Stretch, from_ms: int, to_ms: int
+) -> tuple[int, int] | None:
+    table = measures.c
     query = sa.select(table.start_ms, table.end_ms, table.body).where(
-        table.terminal == terminal,
-        table.start_ms >= earliest_ms,
-        table.start_ms < to_ms,
-        table.end_ms > from_ms,
+        table.terminal == stretch.terminal,
+        table.start_ms >= max(from_ms, stretch.from_ms - LONGEST_MS),
+        table.start_ms < min(to_ms, stretch.until_ms),
+        table.end_ms > stretch.from_ms,
     )
-    rows = connection.execute(query.order_by(table.start_ms, table.stream, table.seq))
-    return [Dated(start_ms, end_ms, _MEASURE.decode(body)) for start_ms, end_ms, body in rows]
+    ends = []
+    for order in (table.start_ms, table.start_ms.desc()):
+        if (row := connection.execute(query.order_by(order).limit(1)).first()) is None:
+            return None
+        if _is_unsynced(row.body):
+            rows = connection.execute(query.order_by(order).limit(_MOST_UNSYNCED)).all()
+            row = next((other for other in rows if not _is_unsynced(other.body)), row)
+        ends.append(row)
+    return max(ends[0].start_ms, stretch.from_ms), min(ends[1].end_ms, stretch.until_ms)
 
 
-def _touching(known: Revisions, from_ms: int, to_ms: int) -> Revisions:
-    return {day: known[day] for day in range(from_ms // DAY_MS, (to_ms - 1) // DAY_MS + 1) if day in known}
+def _is_unsynced(body: bytes) -> bool:
+    return "clock_unsynced" in msgspec.msgpack.decode(body, type=Measure).flags
 
 
-def _keep(database: Database, rows: list[Row]) -> None:
+def _revisions(connection: sa.Connection, site: Site, from_ms: int, to_ms: int) -> _Revisions:
+    table = revisions.c
+    query = sa.select(table.terminal, table.utc_day, table.revision).where(
+        table.terminal.in_({stretch.terminal for stretch in site.stretches}),
+        table.utc_day.between(from_ms // DAY_MS, (to_ms - 1) // DAY_MS),
+    )
+    return {(terminal, day): revision for terminal, day, revision in connection.execute(query).all()}
+
+
+def _sources(site: Site, known: _Revisions, from_ms: int, to_ms: int) -> list[tuple[object, ...]]:
+    """Each stretch with data in a day: its terminal, its ends where they are near, and its revisions."""
+    sources: list[tuple[object, ...]] = []
+    for terminal, since_ms, until_ms in site.stretches:
+        if (first := max(since_ms, from_ms)) < (last := min(until_ms, to_ms)):
+            own = [known.get((terminal, day), 0) for day in range(first // DAY_MS, (last - 1) // DAY_MS + 1)]
+            if any(own):
+                ends_ms = max(since_ms, from_ms - LONGEST_MS), min(until_ms, to_ms + LONGEST_MS)
+                sources.append((terminal, *ends_ms, *own))
+    return sources
+
+
+def _keep(database: Database, rows: list[Row], details: list[tuple[extracts.Key, extracts.Detail]]) -> None:
     """Figures can still be read when the disk is full."""
-    if not rows:
+    if not (rows or details):
         return
     try:
         with database.write() as connection:
             put(connection, days, rows)
+            extracts.keep_details(connection, details)
     except SQLAlchemyError as error:
         log.debug("days were not cached: %s", cause_of(error))

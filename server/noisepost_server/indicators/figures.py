@@ -1,4 +1,4 @@
-"""One level with its interval, its expanded interval and its verdict."""
+"""One level with its interval and its expanded interval."""
 
 import functools
 import math
@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from noisepost.reports.model import Bounds
-from noisepost.statistics import Estimate, conformity, instrument, kirpluk, lden
+from noisepost.statistics import Estimate, instrument, kirpluk, lden
 from noisepost.statistics.levels import Floats
+from noisepost_server.indicators.judging import NEGLIGIBLE, percent
 from noisepost_server.indicators.rollup import CONFIDENCE, Column
 from noisepost_server.model.figure import Figure
 
@@ -18,7 +19,6 @@ RELIABLE_COVERAGE = 0.9
 LEAST_BLOCKS, ENOUGH_BLOCKS = 3, 8
 """Quarter-hours for their scatter to give an interval, and for that alone to be reliable."""
 _student = functools.cache(kirpluk.tau)
-_NEGLIGIBLE = 0.1  # Of the energy: 0.4 dB.
 
 
 class Own(NamedTuple):
@@ -43,7 +43,7 @@ class Own(NamedTuple):
 
     def bounds(self, value_db: float) -> tuple[float | None, float | None]:
         """Around the figure's value."""
-        if self.unbounded > _NEGLIGIBLE:
+        if self.unbounded > NEGLIGIBLE:
             return None, None
         return _times(value_db, 1 - self.down), _times(value_db, 1 + self.up)
 
@@ -110,41 +110,20 @@ def widened(base: lden.Indicator, own: Own, *, scatter_known: bool, one_date: bo
     return lden.Indicator(base.value, low, high, base.reliable, base.reason, base.coverage, base.measured_s)
 
 
-def figure(
-    base: lden.Indicator, own: Own, limit_db: float | None = None, shortfall: str | None = None
-) -> Figure:
-    """`shortfall` says that too little was measured for a verdict."""
+def figure(base: lden.Indicator, own: Own, measured: Bounds) -> Figure:
+    """With no limit yet."""
     expanded = None
     if base.high is not None:
         wide = instrument.expand(Estimate(base.value, base.low, base.high), own.plus_db, own.minus_db)
         expanded = Bounds(rounded(wide.low), rounded(wide.high))
     levels = (rounded(base.value), rounded(base.low), rounded(base.high))
     amount = (round(base.coverage, 4), round(base.measured_s, 3))
-    result = Figure(*levels, base.reliable, base.reason, expanded, *amount, limit_db)
-    if limit_db is not None:
-        result.verdict, result.verdict_reason = _verdict(expanded, own, limit_db, shortfall)
-    return result
-
-
-def _verdict(
-    expanded: Bounds | None, own: Own, limit_db: float, shortfall: str | None
-) -> tuple[conformity.Verdict, str | None]:
-    if shortfall or expanded is None:
-        return "undecided", shortfall or "there is no interval"
-    verdict = conformity.verdict(expanded.low, expanded.high, limit_db)
-    if verdict == "complies" and own.overloaded > _NEGLIGIBLE:
-        return "undecided", "the meter was overloaded, so the true level may be higher"
-    return verdict, "the limit lies within the expanded interval" if verdict == "undecided" else None
+    return Figure(*levels, base.reliable, base.reason, expanded, *amount, measured=measured)
 
 
 def coverage_doubt(coverage: float) -> str | None:
     """Why the interval of what was measured may not hold for the whole."""
     return f"only {percent(coverage)} of the time was measured" if coverage < RELIABLE_COVERAGE else None
-
-
-def percent(share: float) -> str:
-    """Rounded down, so that too little never reads as enough."""
-    return f"{math.floor(share * 100 + 1e-9)}%"
 
 
 def rounded(level_db: float | None) -> float | None:

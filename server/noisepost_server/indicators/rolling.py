@@ -1,6 +1,7 @@
-"""Reports into the rollup of an hour or a day: which count, and for how much of their time."""
+"""What counts of a stretch of time, summed into its rollup."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,6 +11,8 @@ import numpy as np
 from noisepost.statistics import Histogram, instrument
 from noisepost.statistics.levels import Floats, to_exposure
 from noisepost_server.indicators import percentiles
+from noisepost_server.indicators.cutting import Part, quarter_edges
+from noisepost_server.indicators.record import Segment
 from noisepost_server.indicators.rollup import (
     CONFIDENCE,
     PERCENTS,
@@ -21,17 +24,9 @@ from noisepost_server.indicators.rollup import (
 )
 from noisepost_server.store.measure import QUARTER_MS, Interval, Measure
 
-HOUR_MS = 3_600_000
 DEFAULT_INSTRUMENT_DB = instrument.margins(instrument.CLASS_1, CONFIDENCE)
 _SLACK_DB = 0.011  # Levels are sent with two decimals.
-
-
-class Dated(NamedTuple):
-    """A measure in its place."""
-
-    start_ms: int
-    end_ms: int
-    measure: Measure
+_FLOOR_DB = 3.0  # The mean of a meter's own noise lies less than this above its lowest level.
 
 
 class _Counted(NamedTuple):
@@ -40,83 +35,76 @@ class _Counted(NamedTuple):
     block_ms: int
 
 
-def roll(measures: Sequence[Dated], from_ms: int, to_ms: int, leave_out: Sequence[str]) -> Rollup:
-    """`measures` touch the span, and are in the order of start, stream and seq.
-
-    Where reports overlap, the time goes to the one that starts first, or else measured longest.
-    """
-    left_out_s: dict[str, float] = defaultdict(float)
-    rows, counted, covered_ms = list[list[float]](), list[_Counted](), from_ms
-    for dated in sorted(measures, key=lambda dated: (dated.start_ms, -dated.measure.measured_s)):
-        start_ms, end_ms, measure = dated
-        if reason := _reason(dated, leave_out, to_ms - from_ms):
-            left_out_s[reason] += (min(end_ms, to_ms) - max(start_ms, from_ms)) / 1000
-        elif measure.leq[0] is not None and measure.measured_s >= 0.001:
-            if (twice_ms := min(covered_ms, end_ms, to_ms) - max(start_ms, from_ms)) > 0:
-                left_out_s["overlap"] += twice_ms / 1000
-            if own := list(_rows(dated, covered_ms, to_ms)):
-                rows += own
-                measured_s = sum(row[Column.MEASURED_S] for row in own)
-                counted.append(_Counted(measure, measured_s, round(own[0][Column.START_S] * 1000)))
-            covered_ms = max(covered_ms, end_ms)
+def roll(segment: Segment, breaks_ms: Sequence[int] = ()) -> Rollup:
+    """No row reaches across one of `breaks_ms`, which are those of the segment."""
+    counted = [_counted(part) for part in segment.parts]
     first_class, blocks = _blocks(counted)
     rollup = Rollup(
-        _by_start(rows),
+        rows_of(segment.parts, [segment.from_ms, *breaks_ms]),
         first_class,
         blocks.sum(axis=0),
         _margins(counted),
         *_bands(counted),
-        len(counted),
-        dict(left_out_s),
+        len({part.key for part in segment.parts}),
+        segment.left_out_s,
         *extremes([part.measure for part in counted]),
     )
-    rollup.percentiles = percentiles.of_blocks(rollup, blocks, (to_ms - from_ms) / 1000)
+    rollup.percentiles = percentiles.of_blocks(rollup, blocks, (segment.to_ms - segment.from_ms) / 1000)
     return rollup
 
 
-def _reason(dated: Dated, leave_out: Sequence[str], span_ms: int) -> str | None:
-    """Why a report does not count."""
-    measure = dated.measure
-    for flag in leave_out if measure.flags else ():
-        if flag in measure.flags and not (flag == "calibrating" and _has_cut(dated)):
-            return flag
-    if (measure.leq[0] or 0) < 0:
-        return "uncalibrated"
-    return "too_long" if span_ms <= 2 * HOUR_MS and _is_coarse(dated) else None
+def rows_of(parts: Sequence[Part], edges_ms: Sequence[int]) -> Floats:
+    """A row begins on a quarter-hour, or on one of the rising `edges_ms`; the first is before every part."""
+    rows = np.array([row for part in parts for row in _rows(part)]).reshape(-1, len(Column))
+    edges = np.array(edges_ms, dtype=np.float64)
+    starts_ms = rows[:, Column.START_S]
+    floors_ms = np.where(rows[:, Column.MEASURED_S] * 1000 > QUARTER_MS + 1, 0, starts_ms % QUARTER_MS)
+    earliest_ms = edges[np.searchsorted(edges, starts_ms, side="right") - 1]
+    starts_ms, index = np.unique(np.maximum(starts_ms - floors_ms, earliest_ms), return_inverse=True)
+    merged = np.zeros((len(starts_ms), len(Column)))
+    np.add.at(merged, index, rows)
+    merged[:, Column.START_S] = starts_ms / 1000
+    return merged
 
 
-def _has_cut(dated: Dated) -> bool:
-    """A terminal cuts a calibration or a check out of its report, and the rest is the street."""
-    return dated.measure.measured_s <= (dated.end_ms - dated.start_ms) / 1000 - 1
+def histogram_of(parts: Sequence[Part]) -> Histogram:
+    """Seconds in each class."""
+    first_class, blocks = _blocks([_counted(part)._replace(block_ms=0) for part in parts])
+    return Histogram(first_class, blocks.sum(axis=0))
 
 
-def _is_coarse(dated: Dated) -> bool:
-    return dated.measure.quarters is None and dated.end_ms - dated.start_ms > HOUR_MS
+def measured_s_of(part: Part) -> float:
+    """Never more than has passed."""
+    return min(part.measure.measured_s, (part.end_ms - part.start_ms) / 1000)
 
 
-def _pieces(dated: Dated) -> list[tuple[int, int, float, float]]:
-    """From, to, and the shares of the report's measured time and energy."""
-    start_ms, end_ms, measure = dated
-    first, length_ms = start_ms // QUARTER_MS, end_ms - start_ms
-    edges = [start_ms, *range((first + 1) * QUARTER_MS, end_ms, QUARTER_MS), end_ms]
-    if len(edges) == 2 or (measure.quarters is None and length_ms > QUARTER_MS):
-        return [(start_ms, end_ms, 1.0, 1.0)]
-    shares = measure.quarters or [(share, share) for share in (np.diff(edges) / length_ms).tolist()]
-    return [(edges[n], edges[n + 1], time, energy) for n, (time, energy) in enumerate(shares)]
+def floor_db(measure: Measure) -> float:
+    """What a report under the meter's range would have shown in silence, at most."""
+    if "under_range" not in measure.flags:
+        return -math.inf
+    lowest = (measure.LAFmin, measure.first_class / 10 if measure.counts else None, measure.leq[0])
+    return min(level_db for level_db in lowest if level_db is not None) + _FLOOR_DB
 
 
-def _rows(dated: Dated, from_ms: int, to_ms: int) -> Iterator[list[float]]:
-    measure = dated.measure
-    measured_s = min(measure.measured_s, (dated.end_ms - dated.start_ms) / 1000)
+def _counted(part: Part) -> _Counted:
+    return _Counted(part.measure, measured_s_of(part), part.start_ms // QUARTER_MS)
+
+
+def _rows(part: Part) -> Iterator[list[float]]:
+    """Their starts are in milliseconds."""
+    measure, measured_s = part.measure, measured_s_of(part)
     energies = _energies(measure, measured_s)
-    for start_ms, end_ms, time_share, energy_share in _pieces(dated):
-        inside = (min(end_ms, to_ms) - max(start_ms, from_ms)) / (end_ms - start_ms)
-        if inside > 0 and time_share > 0:
-            row_ms = max(start_ms, from_ms)
-            if end_ms - start_ms <= QUARTER_MS:
-                row_ms -= row_ms % QUARTER_MS
-            time_s, share = measured_s * time_share * inside, energy_share * inside
-            yield [row_ms / 1000, time_s, *(x * share for x in energies), time_s * _is_coarse(dated)]
+    self_noise = min(measured_s * 10 ** (floor_db(measure) / 10), energies[0])
+    doubts = (part.doubtful, part.hidden, self_noise)
+    edges_ms, length_ms = quarter_edges(part.start_ms, part.end_ms), part.end_ms - part.start_ms
+    if len(edges_ms) == 2 or (measure.quarters is None and length_ms > QUARTER_MS):
+        yield [part.start_ms, measured_s, *energies, measured_s * part.is_coarse, *doubts]
+        return
+    shares = measure.quarters or [(share, share) for share in (np.diff(edges_ms) / length_ms).tolist()]
+    for start_ms, (time_share, share) in zip(edges_ms, shares, strict=False):
+        if (time_s := measured_s * time_share) > 0:
+            own, doubted = ([x * share for x in columns] for columns in (energies, doubts))
+            yield [start_ms, time_s, *own, time_s * part.is_coarse, *doubted]
 
 
 def _energies(measure: Measure, measured_s: float) -> list[float]:
@@ -144,15 +132,6 @@ def _scale(confidence: float) -> float:
     return instrument.coverage_factor(CONFIDENCE) / instrument.coverage_factor(
         min(max(confidence, 0.5), 0.999)
     )
-
-
-def _by_start(rows: list[list[float]]) -> Floats:
-    pieces = np.array(rows).reshape(-1, len(Column))
-    starts_s, index = np.unique(pieces[:, Column.START_S], return_inverse=True)
-    merged = np.zeros((len(starts_s), len(Column)))
-    np.add.at(merged, index, pieces)
-    merged[:, Column.START_S] = starts_s
-    return merged
 
 
 def _blocks(counted: list[_Counted]) -> tuple[int, Floats]:

@@ -32,6 +32,9 @@ class Column(enum.IntEnum):
     PLUS = 9  # The instrument's margins in dB, times the energy.
     MINUS = 10
     COARSE_S = 11  # Time in a report too long to be dealt out to day, evening and night.
+    DOUBTFUL = 12  # Energy that may belong outside, where a report was cut with no short Leq,
+    HIDDEN = 13  # and energy outside that may belong inside.
+    SELF_NOISE = 14  # Energy that may be the meter's own, in reports under its range.
 
 
 class Margin(enum.IntEnum):

@@ -2,15 +2,15 @@
 
 import calendar
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import NamedTuple
 
 from noisepost_server.config import Site
-from noisepost_server.indicators.days import midnight_ms
-from noisepost_server.indicators.rolling import HOUR_MS
+from noisepost_server.indicators.clock import DAY, local, midnight_ms
+from noisepost_server.indicators.times import HOUR_MS
 from noisepost_server.model.figure import By
 
-DAY = timedelta(days=1)
+__all__ = ["DAY", "Span", "local", "spans"]
 
 
 class Span(NamedTuple):
@@ -21,11 +21,6 @@ class Span(NamedTuple):
     to_ms: int
     first: date
     last: date
-
-
-def local(site: Site, time_ms: int) -> datetime:
-    """What the site's clock shows."""
-    return datetime.fromtimestamp(time_ms / 1000, site.zone)
 
 
 def spans(site: Site, by: By, from_ms: int, to_ms: int) -> Iterator[Span]:

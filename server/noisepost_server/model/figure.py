@@ -12,7 +12,10 @@ By = Literal["hour", "day", "month", "year", "total"]
 
 
 class Figure(Struct, gc=False):
-    """A level in dB with its interval. `expanded` adds the instrument, and the verdict rests on it."""
+    """A level in dB. The verdict rests on `measured`, which bounds the level of this very period.
+
+    `low` and `high` bound the level here at such a time, and `expanded` adds the instrument to them.
+    """
 
     value: float | None
     low: float | None
@@ -25,6 +28,7 @@ class Figure(Struct, gc=False):
     limit: float | None = None
     verdict: Verdict | None = None
     verdict_reason: str | None = None
+    measured: Bounds | None = None
 
 
 class Distribution(Struct):

@@ -1,0 +1,180 @@
+"""What was measured in a window, and the verdict on it. Sums go in; nothing here reads or knows the time."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from noisepost.reports.model import Bounds
+from noisepost.statistics import Histogram, conformity, measured
+from noisepost_server.indicators.rollup import Column
+from noisepost_server.indicators.timeline import Sums
+
+MOST_EXCLUDED = 0.5
+"""Up to this share can be excluded from a window. If more is, all of that counts as not measured."""
+NEGLIGIBLE = 0.1  # Of the energy: 0.4 dB.
+_CLIPPED = 9.0
+"""An overloaded report may have held this many times its energy more: 10 dB."""
+_SLIVER = 0.002
+"""Gaps up to this share of a period, a minute in a night, vanish beside the instrument."""
+OVERLOADED = "the meter was overloaded, so the true level may be higher"
+UNDER_RANGE = "the sound was near the meter's own noise, so the true level may be lower"
+UNDIVIDED = "the window cuts a report that does not say on which side its sound lay"
+
+
+class Finding(NamedTuple):
+    """The level of a whole window in dB. What does not exist is None."""
+
+    value: float | None
+    """Of the time that was measured."""
+    low: float | None = None
+    high: float | None = None
+    least: float | None = None
+    """If all unmeasured time was silent, less the instrument."""
+    doubt: str | None = None
+    """What widens the bounds, besides the instrument and gaps."""
+
+    def bounds(self, running: bool) -> Bounds:
+        """While a window runs, the rest of it may hold anything."""
+        low, high = (self.least, None) if running else (self.low, self.high)
+        return Bounds(*(None if db is None else round(db, 2) for db in (low, high)))
+
+
+def judged_s(sums: Sums) -> float:
+    """The time for which a window's level is wanted."""
+    is_modest = sums.excluded_s <= MOST_EXCLUDED * sums.length_s
+    return sums.length_s - sums.excluded_s if is_modest else sums.length_s
+
+
+def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,)) -> Finding:
+    """The equivalent level of one window; or Lden, from its periods and their weights."""
+    mean = least = doubtful = under = hidden = overloaded = plus_db = minus_db = 0.0
+    has_all, has_gaps = True, False
+    for sums, weight in zip(parts, weights, strict=True):
+        own = sums.columns
+        if not (measured_s := own[Column.MEASURED_S]):
+            has_all = False
+            continue
+        factor, coverage = weight / measured_s, min(measured_s / judged_s(sums), 1.0)
+        has_gaps |= coverage < 1 - _SLIVER
+        mean += factor * own[Column.ENERGY]
+        least += factor * coverage * (own[Column.ENERGY] - own[Column.DOUBTFUL] - own[Column.SELF_NOISE])
+        doubtful += factor * own[Column.DOUBTFUL]
+        under += factor * own[Column.SELF_NOISE]
+        hidden += factor * own[Column.HIDDEN]
+        overloaded += factor * own[Column.OVERLOADED]
+        plus_db += factor * own[Column.PLUS]
+        minus_db += factor * own[Column.MINUS]
+    if not mean:
+        return Finding(None)
+    value, plus_db, minus_db = 10 * math.log10(mean), plus_db / mean, minus_db / mean
+    least_db = _times(value - minus_db, least / mean)
+    if not has_all:
+        return Finding(None, least_db, None, least_db)
+    low, high = least_db, (value + plus_db if not has_gaps else None)
+    if has_gaps:
+        wide = measured.weighted([_steps(sums) for sums in parts], weights, plus_db, minus_db)
+        lows = (least_db, _times(wide.low, 1 - (doubtful + under) / mean))
+        low, high = max((db for db in lows if db is not None), default=None), wide.high
+    high = (
+        None if overloaded > NEGLIGIBLE * mean else _times(high, 1 + (hidden + _CLIPPED * overloaded) / mean)
+    )
+    doubts = ((_CLIPPED * overloaded, OVERLOADED), (under, UNDER_RANGE), (doubtful + hidden, UNDIVIDED))
+    energy, doubt = max(doubts)
+    return Finding(value, low, high, least_db, doubt if energy > NEGLIGIBLE * mean else None)
+
+
+def percentile(
+    sums: Sums, histogram: Histogram, percent: float, overloaded_s: float, floor_db: float
+) -> Finding:
+    """From seconds by class. At or below `floor_db`, a level may be the meter's own noise."""
+    if not (measured_s := float(histogram.counts.sum())):
+        return Finding(None)
+    found = measured.percentile(histogram, percent, min(measured_s / judged_s(sums), 1.0), *_margins(sums))
+    finding = Finding(found.value, found.low, found.high, found.least)
+    is_clipped = overloaded_s > min(percent / 100, NEGLIGIBLE) * measured_s
+    return _in_range(finding, is_clipped, floor_db)
+
+
+def maximum(sums: Sums, found: Finding, measured_s: float, overloaded_s: float, floor_db: float) -> Finding:
+    """`found` holds the maximum of the time that has one, and its bounds where reports were cut."""
+    if found.high is None:
+        return Finding(None)
+    plus_db, minus_db = _margins(sums)
+    coverage = measured_s / judged_s(sums)
+    high = measured.maximum(found.high, 1.0 if coverage > 1 - _SLIVER else coverage, plus_db, minus_db).high
+    low = None if found.low is None else found.low - minus_db
+    doubt = None if found.low == found.high else UNDIVIDED
+    return _in_range(Finding(found.value, low, high, low, doubt), overloaded_s > 0, floor_db)
+
+
+def shortfall(sums: Sums, measured_s: float, needed: float, noun: str) -> str | None:
+    """Why too little of a window, or of one period, is left for a verdict."""
+    if measured_s >= (needed - 1e-9) * judged_s(sums) and measured_s:
+        return None
+    if sums.excluded_s > MOST_EXCLUDED * sums.length_s:
+        share = percent(sums.excluded_s / sums.length_s)
+        return f"{share} of the {noun} is excluded, and a verdict allows {percent(MOST_EXCLUDED)}"
+    rest = " that is not excluded" if sums.excluded_s else ""
+    share = percent(measured_s / judged_s(sums))
+    return f"{share} of the {noun}{rest} was measured, and a verdict needs {percent(needed)}"
+
+
+def verdict(
+    finding: Finding, limit_db: float, running: bool, too_little: str | None, noun: str = "window"
+) -> tuple[conformity.Verdict, str | None]:
+    """The verdict and its reason. `too_little` is the window's `shortfall`."""
+    if conformity.verdict(_rounded(finding.least), None, limit_db) == "exceeds":
+        if running or too_little:
+            return "exceeds", f"it is above the limit even if the rest of the {noun} is silent"
+        return "exceeds", None
+    if running:
+        return "undecided", f"the {noun} is still running"
+    if too_little:
+        return "undecided", too_little
+    found = conformity.verdict(_rounded(finding.low), _rounded(finding.high), limit_db)
+    if found != "undecided":
+        return found, None
+    if finding.doubt:
+        return found, finding.doubt
+    if finding.low is None or finding.high is None:
+        return found, "the time that was not measured could decide it either way"
+    return found, f"the level lies between {finding.low:.1f} and {finding.high:.1f} dB, and so does the limit"
+
+
+def percent(share: float) -> str:
+    """Rounded down, so that too little never reads as enough."""
+    return f"{math.floor(share * 100 + 1e-9)}%"
+
+
+def _steps(sums: Sums) -> measured.Steps:
+    energy, measured_s, length_s, excluded_s = sums.steps()
+    wanted_s = length_s if judged_s(sums) == sums.length_s else length_s - excluded_s
+    missing_s = (wanted_s - measured_s).clip(0)
+    if missing_s.any():  # A row that is not on a quarter-hour may reach into the next step.
+        missing_s *= max(judged_s(sums) - measured_s.sum(), 0) / missing_s.sum()
+    used = np.flatnonzero(measured_s + missing_s)
+    return energy[used], measured_s[used], missing_s[used]
+
+
+def _margins(sums: Sums) -> tuple[float, float]:
+    own = sums.columns
+    return own[Column.PLUS] / own[Column.ENERGY], own[Column.MINUS] / own[Column.ENERGY]
+
+
+def _in_range(finding: Finding, is_clipped: bool, floor_db: float) -> Finding:
+    if finding.low is not None and finding.low <= floor_db:
+        finding = finding._replace(low=None, doubt=UNDER_RANGE)
+    if finding.least is not None and finding.least <= floor_db:
+        finding = finding._replace(least=None)
+    return finding._replace(high=None, doubt=OVERLOADED) if is_clipped else finding
+
+
+def _times(level_db: float | None, factor: float) -> float | None:
+    return level_db + 10 * math.log10(factor) if level_db is not None and factor > 1e-9 else None
+
+
+def _rounded(level_db: float | None) -> float | None:
+    """A verdict rests on the bounds as they are shown."""
+    return None if level_db is None else round(level_db, 2)
