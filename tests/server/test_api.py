@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from noisepost.errors import InputError
 from noisepost_server.web.access import Access
+from tests.support.people import bearer, key_for
 from tests.support.server import MARCH, config_of, report, status, unplugged
 
 TOKEN = "0123456789abcdef"
@@ -116,7 +117,11 @@ def test_answers_match_the_openapi_description(api):
     api.take(status(ODD, health={}), kind="status")
     document = api.get("/openapi.json")
     checked = 0
-    for path, item in document["paths"].items():
+    api.http.headers.update(bearer(key_for(api, "admin")))
+    note = {"start": "2026-03-01T08:00:00Z", "end": "2026-03-01T08:01:00Z", "text": "a bell"}
+    api.http.post(f"/api/v1/terminals/{quote(ODD, safe='')}/notes", json=note)
+    api.http.put("/api/v1/recipients/office", json={"addresses": ["json://127.0.0.1:9"]})
+    for path, item in ((path, item) for path, item in document["paths"].items() if "get" in item):
         response = api.http.get(path.format(terminal=quote(ODD, safe=""), site=quote(ODD, safe="")))
         assert response.status_code == (503 if path == "/healthz" else 200), path
         schema = item["get"]["responses"]["200"]["content"].get("application/json", {}).get("schema")
@@ -197,7 +202,7 @@ def test_a_token_guards_everything_but_health_and_a_browser_can_give_it(tmp_path
 def test_a_public_server_is_read_only_and_keeps_its_quarantine_to_itself(tmp_path):
     with unplugged(tmp_path / "noise.db", public=True) as api:
         assert codes(api, headers={"Host": "noise.example"}) == [200, 200, 200, 403]
-        assert {method for item in api.get("/openapi.json")["paths"].values() for method in item} == {"get"}
+        assert api.http.post("/api/v1/terminals/elm/notes", json={}).status_code == 401
         assert api.http.get("/api/v1/terminals").headers["Access-Control-Allow-Origin"] == "*"
 
 

@@ -53,7 +53,7 @@ def _span(
     end: Annotated[str, Query(alias="to", description=f"Not included. {_TIME}")] = "",
 ) -> tuple[int, int]:
     from_ms, to_ms = (
-        _time_ms(text, site) if text else default
+        time_ms(text, site) if text else default
         for text, default in zip((start, end), ALL_TIME_MS, strict=True)
     )
     if from_ms > to_ms:
@@ -61,7 +61,8 @@ def _span(
     return from_ms, to_ms
 
 
-def _time_ms(text: str, site: Site) -> int:
+def time_ms(text: str, site: Site) -> int:
+    """A time as a request spells it."""
     date, separator, clock = text.strip().partition("T")
     restored = date + separator + clock.replace(" ", "+")  # An offset's plus that was not escaped.
     return round(parse_time(restored, site.zone) * 1000)
@@ -75,11 +76,29 @@ def _limit(limit: Annotated[str, Query(description=f"Items a page, {MOST_ITEMS} 
 
 Span = Annotated[tuple[int, int], Depends(_span)]
 Limit = Annotated[int, Depends(_limit)]
+After = Annotated[str, Query(description="Where to go on; `next` sets it")]
+Before = Annotated[int | None, Query(ge=0, le=2**62, description="Where to go on; `next` sets it")]
 
 
-def answer(content: Any) -> Response:
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+Body = Annotated[bytes, Depends(_body)]
+"""It is read only once the visitor is admitted."""
+
+
+def decoded(body: bytes, kind: type[T]) -> T:
+    """A request's JSON."""
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except (ValueError, RecursionError) as error:
+        raise HTTPException(422, f"the body is not the JSON that this route takes: {error}") from None
+
+
+def answer(content: Any, status: int = 200) -> Response:
     """JSON from structs."""
-    return Response(msgspec.json.encode(content), media_type="application/json")
+    return Response(msgspec.json.encode(content), status, media_type="application/json")
 
 
 def page(request: Request, items: list[Any], resume: dict[str, Any] | None) -> Response:

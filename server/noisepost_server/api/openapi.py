@@ -13,11 +13,21 @@ ERRORS = {
 }
 
 
-def gives(kind: Any) -> dict[str, Any]:
-    """Arguments for a route that answers with `kind`."""
+def gives(kind: Any, *, takes: Any = None, status: int = 200) -> dict[str, Any]:
+    """Arguments for a route that answers with `kind`, or with nothing, and `takes` a body of JSON."""
+    if kind is None:
+        arguments = {"status_code": 204, "responses": ERRORS}
+    else:
+        arguments = {"status_code": status, "responses": {status: _content(kind), **ERRORS}}
+    return arguments | (
+        {"openapi_extra": {"requestBody": {"required": True, **_content(takes)}}} if takes else {}
+    )
+
+
+def _content(kind: Any) -> dict[str, Any]:
     _kinds.append(kind)
     (schema,), _ = msgspec.json.schema_components([kind], ref_template=_REF)
-    return {"responses": {200: {"content": {"application/json": {"schema": schema}}}, **ERRORS}}
+    return {"content": {"application/json": {"schema": schema}}}
 
 
 def describe(app: FastAPI) -> None:

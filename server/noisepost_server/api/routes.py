@@ -18,6 +18,7 @@ from noisepost_server.model.quarantine import Quarantined
 from noisepost_server.model.terminal import Terminal
 from noisepost_server.store import ledger, queries
 from noisepost_server.web.parts import Served
+from noisepost_server.web.roles import needs
 
 router = APIRouter(prefix="/api/v1")
 record_router = APIRouter()
@@ -83,6 +84,7 @@ def list_alerts(
 
 
 @router.get("/quarantine", **gives(Page[Quarantined]))
+@needs("viewer")
 def list_quarantine(request: Request, parts: Served, limit: Limit, before: Before = None) -> Response:
     """Messages that were set aside, the last first. A public server shows them only with the token."""
     rows = queries.quarantine_rows(parts.database, before, limit + 1)

@@ -15,32 +15,39 @@ from noisepost_server.alerts.faults import Faults
 from noisepost_server.alerts.limits import note_sites
 from noisepost_server.alerts.sending import Outbox, post_alerts
 from noisepost_server.app.maintenance import Maintenance
+from noisepost_server.app.reloading import ConfigFile, Reloader
+from noisepost_server.app.unplugged import Unplugged
 from noisepost_server.app.web import create_app
 from noisepost_server.config import Config, Sites
 from noisepost_server.ingest.worker import Worker
-from noisepost_server.store import ledger, writer
+from noisepost_server.store import definitions, writer
 from noisepost_server.store.database import Database
-from noisepost_server.web.access import Access, parse_listen
+from noisepost_server.web.access import Access, Gate, parse_listen
 from noisepost_server.web.parts import Parts
 
 
 class Server:
-    """Opens the port and the database, and runs inside `with`. Port 0 takes a free one: see `url`."""
+    """Opens the port and the database, and runs inside `with`. Port 0 takes a free one: see `url`.
 
-    def __init__(self, config: Config) -> None:
-        access = Access.of(config)
+    With a `file`, its changes are taken up while the server runs.
+    """
+
+    def __init__(self, config: Config, file: ConfigFile | None = None) -> None:
         config.mqtt.client("")  # An unreadable certificate or password file is an error now, not later.
         with ExitStack() as opened:
-            self._socket = opened.enter_context(_listening(config.listen))
             self.database = opened.enter_context(Database(config.db))
+            gate = Gate(Access.of(config, self.database), self.database)
+            self._socket = opened.enter_context(_listening(config.listen))
             self.sites = Sites(config)
-            with self.database.write() as connection:
-                ledger.enrol(connection, self.sites.listed, time.time())
+            definitions.refresh(self.database, self.sites, config)
             note_sites(self.database, config)
-            self.worker = Worker(
-                config, self.database, self.sites, Maintenance(config, self.database, self.sites)
+            maintenance = Maintenance(config, self.database, self.sites)
+            self.worker = (
+                Worker(config, self.database, self.sites, maintenance)
+                if config.broker
+                else Unplugged(maintenance)
             )
-            self.app = create_app(Parts(self.database, self.sites, self.worker), access)
+            self.app = create_app(Parts(self.database, self.sites, self.worker), gate)
             self._opened = opened.pop_all()
         host, port = self._socket.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -55,7 +62,9 @@ class Server:
             )
         )
         webhook = (Outbox(self.database, self.sites, "post_s"), config.alerts.webhook, self.worker.stop)
+        reloader = Reloader(file, self.database, self.sites, gate)
         self._threads = [
+            threading.Thread(target=reloader.run, args=(self.worker.stop,), name="reload", daemon=True),
             threading.Thread(target=post_alerts, args=webhook, name="webhook", daemon=True),
             threading.Thread(target=self.worker.run, name="ingest", daemon=True),
             threading.Thread(target=self._web.run, args=([self._socket],), name="web", daemon=True),
@@ -78,7 +87,7 @@ class Server:
     def start(self, *, ingest: bool = True) -> None:
         """Without `ingest` it only serves what is stored."""
         for thread in self._threads:
-            if ingest or thread.name == "web":
+            if ingest or thread.name in ("web", "reload"):
                 thread.start()
 
     def __enter__(self) -> Self:

@@ -83,6 +83,8 @@ class Config(Section, frozen=True, kw_only=True):
     public: bool = False
     share: bool | None = None
     """Share the reports with other workers. By default on PostgreSQL, and not on SQLite."""
+    broker: bool = True
+    """Without one, the server works on imported logs alone."""
     mqtt: MqttConfig = field(default_factory=lambda: MqttConfig(url="mqtt://127.0.0.1:1883"))
     defaults: Defaults = field(default_factory=Defaults)
     site: tuple[SiteConfig, ...] = ()

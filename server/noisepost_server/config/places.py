@@ -104,7 +104,7 @@ class SiteConfig(Section, frozen=True, kw_only=True, omit_defaults=True):
         return self.deployment if self.terminal is None else (DeploymentConfig(terminal=self.terminal),)
 
     def rules(self, defaults: Limits) -> tuple[Rule, ...]:
-        """The site's own `limits` replace the default ones as a whole; a rule replaces the one of its name."""
+        """Own `limits` replace the default ones as a whole, and a rule replaces the one of its name."""
         own = [rule.resolved() for rule in self.rule]
         inherited = [rule for rule in defaults.rules() if rule.name not in {each.name for each in own}]
         return (*(inherited if self.limits is None else self.limits.rules()), *own)

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from itertools import groupby
 from typing import Annotated
 
 import msgspec
@@ -42,7 +43,7 @@ class RuleConfig(Section, frozen=True, kw_only=True, omit_defaults=True):
     """One `[[site.rule]]`."""
 
     name: Annotated[str, Meta(max_length=100)] | None = None
-    figure: str = "LAeq"
+    figure: str
     limit: Limit
     hours: str | None = None
     days: str | None = None
@@ -86,6 +87,28 @@ class RuleConfig(Section, frozen=True, kw_only=True, omit_defaults=True):
             last=self.last or date.max,
             notify=self.notify,
         )
+
+
+def written(rule: Rule) -> RuleConfig:
+    """The inverse of `RuleConfig.resolved`."""
+    start, end = rule.minutes
+    hours = "-".join(f"{at // 60:02}:{at % 60:02}" for at in (start, end - DAY_MIN * (end > DAY_MIN)))
+    runs = [
+        [day for _, day in run] for _, run in groupby(enumerate(sorted(rule.weekdays)), lambda n: n[1] - n[0])
+    ]
+    days = ",".join("-".join(dict.fromkeys(WEEKDAYS[day][:3] for day in (run[0], run[-1]))) for run in runs)
+    return RuleConfig(
+        name=rule.name,
+        figure=rule.figure,
+        limit=rule.limit_db,
+        hours=None if rule.minutes == (0, DAY_MIN) else hours,
+        days=None if rule.weekdays == EVERY_DAY else days,
+        each=None if rule.each_s is None else format_duration(rule.each_s),
+        warn_db=rule.warn_db,
+        first=None if rule.first == date.min else rule.first,
+        last=None if rule.last == date.max else rule.last,
+        notify=rule.notify,
+    )
 
 
 def _figure(text: str) -> str:

@@ -1,5 +1,6 @@
 """The sites, terminals and recipients in force: those of the file, and those kept in the database."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,6 +24,7 @@ class Definitions:
     sites: Mapping[str, SiteConfig] = field(default_factory=dict)
     recipients: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     retired: frozenset[str] = frozenset()
+    revision: int = 0
 
 
 class Sites:
@@ -35,6 +37,10 @@ class Sites:
         self._plan = _Plan(config, stored or Definitions())
         self.generation = 0
         """Counts the changes that were adopted."""
+        self.refusal: str | None = None
+        """Why the configuration file, as it is now, is not in force."""
+        self.lock = threading.Lock()
+        """Held from reading what is to be adopted until it is."""
 
     def adopt(self, other: "Sites") -> None:
         """Put another's sites in force, all at once."""
@@ -65,6 +71,10 @@ class Sites:
     def listed(self) -> list[str]:
         """The terminals that a site names."""
         return list(self._plan.stays)
+
+    def is_in_file(self, site_id: str) -> bool:
+        """Whether the configuration file defines a site, so that nothing else can change it."""
+        return site_id in self._plan.in_file
 
     def __getitem__(self, terminal: str) -> Site:
         """The record of a terminal, wherever it stood."""
@@ -104,7 +114,8 @@ class _Plan:
 
     def __init__(self, config: Config, stored: Definitions) -> None:
         self.config, self.stored = config, stored
-        self.written = {**stored.sites, **{site.key: site for site in config.site}}
+        self.in_file = {site.key: site for site in config.site}
+        self.written = {**stored.sites, **self.in_file}
         self.recipients = {**stored.recipients, **config.alerts.addresses}
         self._check_recipients()
         self.stays, self._deployments = _by_terminal_and_site(self._dated())
@@ -193,7 +204,7 @@ class _Plan:
             for name in set(names) - set(self.recipients):
                 known = ", ".join(sorted(self.recipients)) or "none"
                 raise InputError(
-                    f"{where} notifies {name!r}, who is not under [alerts.recipients]; those are: {known}"
+                    f"{where} notifies {name!r}, who is no recipient; the recipients are: {known}"
                 )
 
 

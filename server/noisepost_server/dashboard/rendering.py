@@ -12,6 +12,7 @@ from noisepost.times import format_duration
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.assets import assets
 from noisepost_server.dashboard.rows import listed
+from noisepost_server.web.roles import visitor
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -23,14 +24,14 @@ _HEADERS = {
 }
 
 
-def _link(page: str, /, *more: dict[str, Any], **parameters: Any) -> str:
+def link(page: str, /, *more: dict[str, Any], **parameters: Any) -> str:
     """Every page lies at the top, and links are relative, so a proxy may put them under any prefix."""
     given = [(name, value) for each in (parameters, *more) for name, value in each.items() if value]
     return f"{page}?{urlencode(given, safe=':')}" if given else page
 
 
 def _download(terminal: str, name: str, parameters: dict[str, str]) -> str:
-    return _link(f"api/v1/terminals/{quote(terminal, safe='')}/{name}.csv", parameters)
+    return link(f"api/v1/terminals/{quote(terminal, safe='')}/{name}.csv", parameters)
 
 
 def _embedded(value: Any) -> Markup:
@@ -46,7 +47,13 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals |= {"assets": assets, "link": _link, "download": _download, "words": words}
+_TEMPLATES.globals |= {
+    "assets": assets,
+    "link": link,
+    "download": _download,
+    "words": words,
+    "visitor": visitor.get,
+}
 _TEMPLATES.globals |= {"SIGNS": words.SIGNS, "FIGURES": words.FIGURES}
 _TEMPLATES.filters |= {
     **{

@@ -1,15 +1,11 @@
 """The pages. With `part`, a page gives only the part that its script refreshes."""
 
-import functools
 import time
-from collections.abc import Callable
 from datetime import date
-from typing import Annotated, Any, ParamSpec
+from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Response
-from sqlalchemy.exc import SQLAlchemyError
 
-from noisepost.errors import InputError
 from noisepost.times import utc
 from noisepost_server.config import Site
 from noisepost_server.dashboard import dates, monthly, profile, time_history, window
@@ -26,33 +22,16 @@ from noisepost_server.model.names import is_terminal
 from noisepost_server.model.terminal import Terminal
 from noisepost_server.store import ledger, queries
 from noisepost_server.web.parts import Parts, Served
+from noisepost_server.web.roles import impersonal
 
 router = APIRouter(include_in_schema=False)
 Name = Annotated[str, Query(alias="id")]
-P = ParamSpec("P")
 _DAYS_LISTED = 7
 _ALERTS_LISTED = 6
 
 
-def _page(route: Callable[P, Response]) -> Callable[P, Response]:
-    """What goes wrong is told as a page, not as JSON."""
-
-    @functools.wraps(route)
-    def told(*args: P.args, **kwargs: P.kwargs) -> Response:
-        try:
-            return route(*args, **kwargs)
-        except HTTPException as error:
-            return render("error", error.status_code, title="Not found", message=error.detail)
-        except InputError as error:
-            return render("error", 422, title="This cannot be shown", message=str(error))
-        except SQLAlchemyError:
-            message = "the database does not answer; try again in a moment"
-            return render("error", 503, title="Not available", message=message)
-
-    return told
-
-
 @router.get("/assets/{name}")
+@impersonal
 async def asset(name: str) -> Response:
     if (found := assets().get(name)) is None:
         raise HTTPException(404)
@@ -61,7 +40,6 @@ async def asset(name: str) -> Response:
 
 
 @router.get("/")
-@_page
 def fleet_page(parts: Served, q: str = "", show: str = "all", page: str = "1", part: str = "") -> Response:
     found = fleet_list(parts, q, int(page) if page.isdecimal() and len(page) < 9 else 1)
     return render(
@@ -75,7 +53,6 @@ def fleet_page(parts: Served, q: str = "", show: str = "all", page: str = "1", p
 
 
 @router.get("/terminal")
-@_page
 def terminal_page(
     parts: Served,
     name: Name = "",
@@ -99,7 +76,6 @@ def terminal_page(
 
 
 @router.get("/report")
-@_page
 def report_page(parts: Served, name: Name = "", month: str = "") -> Response:
     site, terminal = _known(parts, name)
     now_s = time.time()

@@ -10,9 +10,10 @@ from noisepost.errors import InputError
 from noisepost_server.store import schema
 from noisepost_server.store.bulk import append
 from noisepost_server.store.database import Database
+from noisepost_server.store.schema.people import audit
 
 _ROWS = 500
-_DATA = (schema.streams, schema.events, schema.alerts, schema.quarantine)
+_DATA = (schema.streams, schema.events, schema.alerts, schema.quarantine, audit)
 Counts = dict[str, int]
 
 

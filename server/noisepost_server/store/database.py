@@ -64,6 +64,13 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
+    @contextmanager
+    def changing(self) -> Iterator[sa.Connection]:
+        """A transaction that no other of its kind runs beside, in any worker: for checking, then changing."""
+        with self.write() as connection:
+            connection.execute(schema.facts.select().where(schema.facts.c.name == "id").with_for_update())
+            yield connection
+
     def close(self) -> None:
         """Close every connection."""
         self.engine.dispose()

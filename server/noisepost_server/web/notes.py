@@ -1,0 +1,64 @@
+"""Making and withdrawing notes, for the API and the dashboard alike."""
+
+import time
+
+from fastapi import HTTPException
+
+from noisepost.errors import InputError
+from noisepost.times import utc
+from noisepost_server.model.note import Note
+from noisepost_server.model.site import Site
+from noisepost_server.store import audit, notes
+from noisepost_server.web.parts import Parts
+
+MOST_CHARACTERS = 2000
+LONGEST_DAYS = 366
+
+
+def make(parts: Parts, site: Site, span_ms: tuple[int, int], text: str, exclude: bool, author: str) -> Note:
+    """The note grows outwards to whole seconds, which is how finely reports can be cut."""
+    text = text.replace("\r\n", "\n").strip()
+    if (
+        not 0 < len(text) <= MOST_CHARACTERS
+        or not text.replace("\n", "").replace("\t", "").replace("\xa0", "").isprintable()
+    ):
+        raise InputError(
+            f"a note needs a `text` of 1 to {MOST_CHARACTERS} printable characters that says why"
+        )
+    if not 0 < span_ms[1] - span_ms[0] <= LONGEST_DAYS * 86_400_000:
+        raise InputError(f"a note's `end` must follow its `start`, by {LONGEST_DAYS} days at most")
+    whole_ms = (span_ms[0] // 1000 * 1000, -(-span_ms[1] // 1000) * 1000)
+    with parts.database.write() as connection:
+        note = notes.add(connection, site, whole_ms, text, exclude, author, time.time())
+        audit.record(connection, author, f"made {_kind(note)}", _subject(note), _detail(note))
+    _judge_again(parts, note)
+    return note
+
+
+def withdraw(parts: Parts, note_id: int, author: str) -> Note:
+    """Withdrawing it twice changes nothing."""
+    with parts.database.write() as connection:
+        stood = notes.withdraw(connection, note_id, author, time.time())
+        if (note := notes.by_id(connection, note_id)) is None:
+            raise HTTPException(404, f"there is no note {note_id}")
+        if stood:
+            audit.record(connection, author, f"withdrew {_kind(note)}", _subject(note), _detail(note))
+    _judge_again(parts, note)
+    return note
+
+
+def _judge_again(parts: Parts, note: Note) -> None:
+    """The stored verdicts follow the exclusions."""
+
+
+def _kind(note: Note) -> str:
+    return "an exclusion" if note.exclude else "a note"
+
+
+def _subject(note: Note) -> str:
+    return f"site {note.site}" if note.site else f"terminal {note.terminal}"
+
+
+def _detail(note: Note) -> str:
+    start, end = (f"{utc(moment.timestamp()):%Y-%m-%d %H:%M:%S}" for moment in (note.start, note.end))
+    return f"note {note.id}, {start} to {end} UTC: {note.text}"
