@@ -8,13 +8,14 @@ from fastapi import FastAPI
 _REF = "#/components/schemas/{name}"
 _kinds: list[Any] = []
 _DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
-ERRORS = {
+ERRORS: dict[int | str, Any] = {
     "4XX": {"description": "`detail` names the cause", "content": {"application/json": {"schema": _DETAIL}}}
 }
 
 
 def gives(kind: Any, *, takes: Any = None, status: int = 200) -> dict[str, Any]:
     """Arguments for a route that answers with `kind`, or with nothing, and `takes` a body of JSON."""
+    arguments: dict[str, Any]
     if kind is None:
         arguments = {"status_code": 204, "responses": ERRORS}
     else:

@@ -65,7 +65,7 @@ class Reloader:
             name: getattr(old, name) for name in _NEED_A_RESTART if getattr(old, name) != getattr(new, name)
         }
         new = msgspec.structs.replace(new, **waiting)
-        access = Access.of(new, self._database)
+        access = Access.of(new)
         if new != old:
             definitions.refresh(self._database, self._sites, new)
             log.info("took up the changed %s", file.path)

@@ -33,11 +33,12 @@ class Server:
     """
 
     def __init__(self, config: Config, file: ConfigFile | None = None) -> None:
+        access = Access.of(config)
         config.mqtt.client("")  # An unreadable certificate or password file is an error now, not later.
         with ExitStack() as opened:
-            self.database = opened.enter_context(Database(config.db))
-            gate = Gate(Access.of(config, self.database), self.database)
             self._socket = opened.enter_context(_listening(config.listen))
+            self.database = opened.enter_context(Database(config.db))
+            gate = Gate(access, self.database)
             self.sites = Sites(config)
             definitions.refresh(self.database, self.sites, config)
             note_sites(self.database, config)

@@ -61,7 +61,7 @@ def routers(name: str) -> Iterator[APIRouter]:
 def _with_ranks(own: APIRouter) -> APIRouter:
     """The OpenAPI description says what each operation needs."""
     for route in (route for route in own.routes if isinstance(route, APIRoute)):
-        (method,) = route.methods or ()
+        (method,) = route.methods or {"GET"}
         route.openapi_extra = (route.openapi_extra or {}) | {"x-needs": needed(route.endpoint, method)}
     return own
 

@@ -7,6 +7,7 @@ import math
 import os
 import re
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from fastapi import HTTPException, Request
 from starlette.concurrency import run_in_threadpool
@@ -16,7 +17,7 @@ from noisepost.errors import InputError
 from noisepost_server.config import Config
 from noisepost_server.model.people import User
 from noisepost_server.store import users
-from noisepost_server.store.database import Database
+from noisepost_server.store.database import Database, parse_target
 from noisepost_server.web.attempts import Attempts
 from noisepost_server.web.roles import NOBODY, Rank, Visitor, visitor
 
@@ -38,10 +39,10 @@ class Access:
     loopback: bool
 
     @classmethod
-    def of(cls, config: Config, database: Database | None = None) -> "Access":
+    def of(cls, config: Config) -> "Access":
         """Refuses to listen beyond loopback without a token, users or `public`."""
         access = cls(_token(config), config.public, is_loopback(parse_listen(config.listen)[0]))
-        if not (access.loopback or access.token or access.public or (database and users.everyone(database))):
+        if not (access.loopback or access.token or access.public or _has_users(config.db)):
             raise InputError(
                 f"listening on {config.listen} would open the data to the network; protect it with users "
                 f"({_ADD_A_USER}), --token-file FILE or {TOKEN_VARIABLE}, "
@@ -76,7 +77,8 @@ class Gate:
             found, offered = Visitor("viewer"), b""
         shows_a_user = offered.startswith(users.KEY_PREFIX.encode()) or self.cookie in request.cookies
         if shows_a_user and not getattr(request.scope["endpoint"], "is_impersonal", False):
-            found = await run_in_threadpool(self._user, request, offered.decode(errors="replace")) or found
+            user = await run_in_threadpool(self._user, request, offered.decode(errors="replace"))
+            found = user or found
         visitor.set(found)
         if not found.may(rank):
             raise await run_in_threadpool(self._refusal, request, found, rank)
@@ -123,6 +125,15 @@ class Gate:
         role = "a user" if reading else f"an {rank}"
         detail = f"this needs the key of {role}, as `Authorization: Bearer KEY`; {_ADD_A_USER} makes one"
         return NeedsKey(401, detail, {"WWW-Authenticate": 'Bearer realm="noisepost"'})
+
+
+def _has_users(target: str) -> bool:
+    """Makes no file, since the server may yet refuse to start."""
+    url = parse_target(target)
+    if url.drivername == "sqlite" and not Path(str(url.database)).exists():
+        return False
+    with Database(target) as database:
+        return bool(users.everyone(database))
 
 
 def _refuse_forgery(request: Request, *, has_cookie: bool) -> None:
