@@ -102,6 +102,6 @@ class Learning:
             return None
         return (
             f"since {utc(fall.since_s).astimezone(self._zone):%Y-%m-%d %H:%M %Z} the level has been about "
-            f"{fall.fall_db:.0f} dB below this site's quietest days; calibrate, as the microphone may have lost "
-            "sensitivity, or run `noisepost relearn` if the place has changed for good"
+            f"{fall.fall_db:.0f} dB below this site's quietest days; calibrate, as the microphone may have "
+            "lost sensitivity, or run `noisepost relearn` if the place has changed for good"
         )
