@@ -1,7 +1,12 @@
 """`init`, `live`, `status` and `calibrate`, by themselves and beside a running service."""
 
 import json
+import os
+import pty
 import re
+import subprocess
+import sys
+import termios
 
 import numpy as np
 import pytest
@@ -9,7 +14,7 @@ import pytest
 from noisepost.terminal.config import load_config
 from tests.support.processes import invoke, json_lines
 from tests.support.signals import record
-from tests.support.terminal import configure, file_source, hiss, running, sine
+from tests.support.terminal import DC_OUTPUT, World, configure, file_source, hiss, running, sine
 
 XL2_CALIBRATOR = "xl2/2026-02-06_SLM_000_Audio_FS128.1dB(PK)_00.wav"
 XL2_PINK_NOISE = "xl2/2026-02-06_SLM_003_Audio_FS128.1dB(PK)_00.wav"
@@ -102,3 +107,36 @@ def test_every_diagnostic_works_through_the_service_that_holds_the_source(tmp_pa
         assert json_lines("live", "--config", path, "--seconds", 3)[2]["LAeq"] == pytest.approx(94, abs=0.02)
         (status,) = json_lines("status", "--config", path)
         assert (status["running"], status["health"]["calibration"]) == (True, calibration["id"])
+
+
+def test_live_quits_on_q_and_gives_the_keyboard_back(tmp_path):
+    path = configure(tmp_path, '[source]\nkind = "street"\nrate_hz = 8000')
+    user, screen = pty.openpty()
+    before, shown = termios.tcgetattr(screen), b""
+    command = [sys.executable, "-m", "noisepost", "live", "--config", str(path), "--seconds", "40"]
+    with subprocess.Popen(
+        command, stdin=screen, stdout=screen, env=os.environ | {"TERM": "xterm"}
+    ) as process:
+        while b"Press q" not in shown:
+            shown += os.read(user, 65536)
+        os.write(user, b"q")
+        assert process.wait(20) == 0
+    assert termios.tcgetattr(screen) == before
+    os.close(user)
+    os.close(screen)
+
+
+def test_status_does_not_call_a_trusted_clock_synchronised(tmp_path):
+    def script():
+        for world.kernel_synced in (False, True, False):
+            yield from world.levels(1)
+            shown.append(re.search(r"clock +(.*)", invoke("status", "--config", world.path).stdout)[1])
+
+    world, shown = World(tmp_path, DC_OUTPUT + "[clock]\ntrusted = true"), []
+    world.kernel_synced = False
+    world.run(script())
+    assert shown == [
+        "trusted, not synchronised: nothing checks it",
+        "synchronised, right to within 600ms",
+        "running on since it was last synchronised, right to within 600ms",
+    ]

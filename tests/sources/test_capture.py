@@ -88,3 +88,18 @@ def test_an_absent_device_is_tried_for_ever_with_a_gap_at_least_every_second():
     ]
     assert len(times_s) == 5000
     assert 0.5 < np.diff(times_s).min() <= np.diff(times_s).max() <= 1
+
+
+def test_an_absent_device_is_tried_ever_more_seldom_but_at_once_when_a_card_appears():
+    def attempt():
+        tried_s.append(clock.monotonic())
+        raise DeviceError("away")
+
+    clock, tried_s, cards = FakeClock(), [], []
+    gaps = retrying(attempt, clock, lambda: list(cards))
+    while not tried_s or clock.monotonic() < tried_s[0] + 86400:
+        next(gaps)
+    assert len(tried_s) < 1500 and np.diff(tried_s)[:9].max() < 1 and np.diff(tried_s).max() < 61
+    cards.append("hw:CARD=USB")
+    list(itertools.islice(gaps, 3))
+    assert np.diff([*tried_s[-3:], clock.monotonic()]).max() < 1

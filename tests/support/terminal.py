@@ -13,6 +13,7 @@ from noisepost.sources.base import Gap, Levels, Samples
 from noisepost.terminal.calibration.calibrator import Request
 from noisepost.terminal.config import load_config
 from noisepost.terminal.control import Question, ask
+from noisepost.terminal.delivery.archive import read_reports
 from noisepost.terminal.gpio import Panel
 from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.service import serve
@@ -68,7 +69,8 @@ class World:
     def __init__(self, folder, tables=DC_OUTPUT, interval="1m", top=""):
         self.folder, self.gpio, self.reports = folder, FakeGpio(), []
         self.elapsed_s = self.error_s = 0.0
-        self.kernel_synced = True
+        self.kernel_synced, self.kernel_error_s = True, 0.05
+        self.boots, self._booted_s = 0, -1000.0
         self.stopping = False
         self._panel, self._random = Panel(), np.random.default_rng(0)
         self.configure(tables, interval, top)
@@ -78,21 +80,38 @@ class World:
         self.config = load_config(self.path)
 
     def monotonic_s(self):
-        return 1000.0 + self.elapsed_s
+        return self.elapsed_s - self._booted_s
 
     monotonic = monotonic_s
 
     def offset_s(self):
-        return EIGHT - 1000.0 + self.error_s
+        return EIGHT + self._booted_s + self.error_s
 
     def synced(self):
         return self.kernel_synced
+
+    def max_error_s(self):
+        return self.kernel_error_s
+
+    def reboot(self, off_s, error_s=0.0):
+        """The power is back after `off_s`, with no network and a clock that is `error_s` ahead."""
+        self.elapsed_s += off_s
+        self.boots, self._booted_s = self.boots + 1, self.elapsed_s - 20.0
+        self.error_s, self.kernel_synced = error_s, False
+
+    def set_clock(self):
+        self.error_s, self.kernel_synced = 0.0, True
+
+    def kept(self):
+        """The reports as `noisepost export` gives them, in the order of time."""
+        return sorted(read_reports(self.config.state_dir), key=lambda report: report.start)
 
     def run(self, script, **hardware):
         """Run a terminal on the blocks of `script`; gives the reports of this run."""
         before, self.stopping = len(self.reports), False
         self._panel = Panel(self.config.gpio, self.gpio, self)
-        hardware = Hardware(clock=self, panel=self._panel, **{"sys": self.folder / "sys", **hardware})
+        hardware = {"sys": self.folder / "sys", "boot": f"boot {self.boots}", **hardware}
+        hardware = Hardware(clock=self, panel=self._panel, **hardware)
         source = SimpleNamespace(start_s=None, blocks=lambda: script)
         try:
             serve(self.config, hardware, lambda: self.stopping, self.reports.append, source)

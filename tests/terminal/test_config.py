@@ -78,3 +78,35 @@ def test_the_settings_reach_the_report(tmp_path):
     assert report.LAeq.value == pytest.approx(60 + 1.0 - 2, abs=0.15)
     assert 0.55 < report.instrument.plus_db < 0.7
     assert "under_range" in report.flags
+
+
+@pytest.mark.parametrize(
+    ("listed", "meant"),
+    [
+        *(
+            ("10, 99,5", "99.5"),
+            ("10,99,5", "99.5"),
+            ("99,9", "99.9"),
+            ("2,5, 50", "2.5"),
+            ("\n5,\n99,95,\n", "99.95"),
+        ),
+        *(
+            (plain, None)
+            for plain in ("10, 99, 5", "1,5,10,50", "90,50,10,5", "10,90,50", "10, 99.5", "5,95", "")
+        ),
+    ],
+)
+def test_a_decimal_comma_among_the_percentiles_is_named_and_the_file_still_opens(
+    tmp_path, caplog, listed, meant
+):
+    config = load_config(configure(tmp_path, AUDIO, top=f"percentiles = [{listed}]  # or [99,5]"))
+    assert list(config.percentiles) == [float(word) for word in listed.replace(",", " ").split()]
+    assert f"write {meant}," in caplog.text if meant else not caplog.text
+
+
+@pytest.mark.parametrize("name", ["elm ", " elm", "elm\u00a0", "\u200belm"])
+def test_a_name_with_an_unseen_character_is_kept_and_warned_of(tmp_path, caplog, name):
+    path = configure(tmp_path, AUDIO)
+    path.write_text(path.read_text().replace("elm-street", name), "utf-8")
+    assert load_config(path).terminal == name
+    assert 'write terminal = "elm"' in caplog.text

@@ -11,6 +11,7 @@ import msgspec
 from noisepost.cli.output import json_option, print_json, print_table
 from noisepost.cli.terminal_options import config_option
 from noisepost.errors import InputError
+from noisepost.sources.street import StreetConfig
 from noisepost.terminal.calibration.calibrator import Progress, Request
 from noisepost.terminal.calibration.history import Calibration, Calibrations
 from noisepost.terminal.config import Config
@@ -45,7 +46,7 @@ def command(
     """Calibrate with a sound calibrator's steady tone, at 1 kHz or 250 Hz.
 
     It works whether or not the service is running. The tone and the handling around it are left out of
-    the reports.
+    the reports. On the synthetic street a simulated calibrator is fitted, to rehearse with.
     """
     if history:
         calibrations = Calibrations(config, owner=False).history
@@ -54,7 +55,12 @@ def command(
         else:
             _print(calibrations, config)
         return
-    progress = _calibrate(config, _request(level, frequency, timeout, force))
+    request = _request(level, frequency, timeout, force)
+    if isinstance(config.source, StreetConfig):
+        log.info(
+            "this is a rehearsal: the source is the synthetic street, so a simulated calibrator is fitted"
+        )
+    progress = _calibrate(config, request)
     if not progress.calibration:
         raise InputError(progress.message)
     for warning in progress.warnings:

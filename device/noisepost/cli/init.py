@@ -45,13 +45,17 @@ path = "street.wav"
 @click.option("--terminal", metavar="NAME", help="The terminal's name.  [default: the host name]")
 @click.option("--source", type=click.Choice(list(_SOURCES)), default="alsa", show_default=True)
 @click.option("--state-dir", metavar="DIR", default="state", show_default=True, help="Relative to the file.")
-@click.option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.  [default: none]")
+@click.option("--broker", metavar="URL", help="mqtt://, mqtts://, ws:// or wss://HOST:PORT.  [default: none]")
 @json_option
 def command(
     path: Path, terminal: str | None, source: str, state_dir: str, broker: str | None, as_json: bool
 ) -> None:
     """Write a commented configuration. An existing file is never overwritten."""
     terminal = socket.gethostname().partition(".")[0] if terminal is None else terminal
+    if terminal != terminal.strip():
+        raise InputError(
+            f"nothing was written: --terminal is {terminal!r}; give it without spaces at its ends"
+        )
     mqtt = f"[mqtt]\nurl = {_quoted(broker)}" if broker else '#[mqtt]\n#url = "mqtts://broker.example:8883"'
     template = Template(files("noisepost.terminal").joinpath("template.toml").read_text("utf-8"))
     text = template.substitute(

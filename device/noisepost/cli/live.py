@@ -1,9 +1,11 @@
 """`noisepost live`."""
 
+import os
+import select
 import shutil
 import sys
-from collections.abc import Iterable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from itertools import islice, takewhile
 
 import click
@@ -31,7 +33,7 @@ _EIGHTHS = " \u2581\u2582\u2583\u2584\u2585\u2586\u2587\u2588"
 @click.option("--seconds", type=click.IntRange(1, 10**9), metavar="N", help="Stop after this many readings.")
 @json_option
 def command(config: Config, seconds: int | None, as_json: bool) -> None:
-    """Show a moving level meter, until Ctrl-C. Into a pipe, it prints a line a second."""
+    """Show a moving level meter, until q or Ctrl-C. Into a pipe, it prints a line a second."""
     moving = sys.stdout.isatty() and not as_json
     if moving and isinstance(config.source, FileConfig | StreetConfig):
         config = replace(config, source=replace(config.source, realtime=True))
@@ -52,8 +54,8 @@ def _animate(snapshots: Iterable[Snapshot], config: Config) -> None:
     from rich.live import Live
     from rich.text import Text
 
-    with Live(auto_refresh=False, redirect_stdout=False) as display:
-        for snapshot in snapshots:
+    with _quit_key() as pressed, Live(auto_refresh=False, redirect_stdout=False) as display:
+        for snapshot in takewhile(lambda _: not pressed(), snapshots):
             lines = [
                 _figures(snapshot, config),
                 "",
@@ -61,8 +63,27 @@ def _animate(snapshots: Iterable[Snapshot], config: Config) -> None:
                 "",
                 *_spectrum(snapshot),
                 _remarks(snapshot),
+                "Press q to quit.",
             ]
             display.update(Text("\n".join(lines)), refresh=True)
+
+
+@contextmanager
+def _quit_key() -> Iterator[Callable[[], bool]]:
+    """Tells whether q has been typed. Keys need no Enter and are not echoed, until this ends."""
+    if not sys.stdin or not sys.stdin.isatty():
+        yield lambda: False
+        return
+    import termios
+    import tty
+
+    keyboard = sys.stdin.fileno()
+    before = termios.tcgetattr(keyboard)
+    tty.setcbreak(keyboard, termios.TCSANOW)
+    try:
+        yield lambda: bool(select.select([keyboard], [], [], 0)[0]) and b"q" in os.read(keyboard, 256).lower()
+    finally:
+        termios.tcsetattr(keyboard, termios.TCSAFLUSH, before)
 
 
 def _figures(snapshot: Snapshot, config: Config) -> str:

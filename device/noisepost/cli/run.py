@@ -12,6 +12,7 @@ from noisepost.cli.output import json_option
 from noisepost.cli.terminal_options import config_option
 from noisepost.reports import Report, encode
 from noisepost.terminal.config import Config
+from noisepost.terminal.control import runtime_directory
 from noisepost.terminal.gpio import Panel
 from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.service import serve
@@ -35,7 +36,8 @@ def command(config: Config, as_json: bool) -> None:
             click.echo(encode(report).decode() if as_json else _line(report, config))
 
     with _stop_signals() as stopped, Panel(config.gpio) as panel:
-        hardware = Hardware(panel=panel, notifier=Notifier(os.environ.get("NOTIFY_SOCKET")))
+        notifier = Notifier(os.environ.get("NOTIFY_SOCKET"))
+        hardware = Hardware(panel=panel, notifier=notifier, runtime_dir=runtime_directory())
         outcome = serve(config, hardware, stopped, show)
     if not outcome.ended:
         log.info("stopped; the open interval is saved for the next run")

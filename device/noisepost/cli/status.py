@@ -15,7 +15,10 @@ from noisepost.terminal.calibration.system_check import check_file, failure_of
 from noisepost.terminal.config import Config
 from noisepost.terminal.control import ask
 from noisepost.terminal.delivery.archive import newest_report, read_counts
+from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.machine import read_vitals
+from noisepost.terminal.power import PowerWatch
+from noisepost.terminal.timing.trust import describe_clock
 from noisepost.times import format_duration
 
 
@@ -69,11 +72,14 @@ def _stored_health(config: Config) -> Health:
     calibrations = Calibrations(config, owner=False)
     record = check_file(config.state_dir, owner=False).load() if config.gpio.relay else None
     failure = failure_of(record.last if record else None)
+    power = PowerWatch(config.state_dir, Hardware(), owner=False)
+    others = filter(None, (vitals.disk_problem, vitals.heat_problem, failure))
     return Health(
-        problems=calibrations.problems() + vitals.problems() + ([failure] if failure else []),
+        problems=[*calibrations.problems(), *power.problems(), *others],
         disk_free_mb=vitals.disk_free_mb,
         cpu_temperature_c=vitals.cpu_temperature_c,
-        under_voltage=vitals.under_voltage,
+        under_voltage=power.latched,
+        under_voltage_count=power.count,
         calibration=calibrations.current.id if calibrations.current else None,
         check=record.last if record else None,
         backlog=counts.backlog,
@@ -104,7 +110,10 @@ def _health_rows(health: Health, config: Config) -> Iterator[tuple[str, str]]:
         when = f"{check.time.astimezone(config.zone):%Y-%m-%d %H:%M %Z}"
         yield "system check", f"{'passed' if check.passed else 'failed'} at {when}"
     if health.clock_synced is not None:
-        yield "clock", "synchronised" if health.clock_synced else "not synchronised"
+        source = health.clock_source or ("network" if health.clock_synced else None)  # From an older service.
+        yield "clock", describe_clock(source, health.clock_error_s)
+    if health.under_voltage_count is not None:
+        yield "under-voltage", f"dips since boot: {health.under_voltage_count}"
     if health.door_open is not None:
         yield "door", "open" if health.door_open else "closed"
     gauges = (

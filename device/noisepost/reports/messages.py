@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from noisepost.reports.model import Count, Level, Seconds, Stream, Terminal, Time
 
 Kind = Literal["report", "live", "event", "status", "ack", "backfill"]
+ClockSource = Literal["network", "holdover", "battery", "trusted"]
 MAX_RANGES = 2000
 Ranges = Annotated[list[tuple[Count, Count]], Meta(max_length=MAX_RANGES)]
 
@@ -41,9 +42,17 @@ class Health(Struct, kw_only=True):
     """What is wrong now, each with its cure."""
     uptime_s: Seconds | None = None
     clock_synced: bool | None = None
+    """Whether the clock is believed."""
+    clock_source: Annotated[str, Meta(max_length=32)] | None = None
+    """What vouches for it: a `ClockSource`, or a word of a later release."""
+    clock_error_s: Seconds | None = None
+    """The bound on its error."""
     disk_free_mb: float | None = None
     cpu_temperature_c: float | None = None
     under_voltage: bool | None = None
+    """Now, or within the last day of this boot."""
+    under_voltage_count: Count | None = None
+    """Dips since boot."""
     supply_v: float | None = None
     wind_m_s: float | None = None
     door_open: bool | None = None
@@ -55,6 +64,8 @@ class Health(Struct, kw_only=True):
     """Reports that no server has confirmed."""
     dropped: Count | None = None
     """Unacknowledged reports that retention has ever dropped."""
+    certificate_expires: Time | None = None
+    """When the terminal's own TLS certificate ends."""
 
 
 class Status(Struct, kw_only=True):
@@ -71,6 +82,8 @@ class Status(Struct, kw_only=True):
     """The oldest report that the terminal can still send again."""
     newest_seq: Count | None = None
     health: Health | None = None
+    metered: bool = False
+    """The terminal saves data: it sends nothing on `live` and `event`, and its status seldom."""
 
 
 class Ack(Struct, kw_only=True):

@@ -80,7 +80,7 @@ class AlsaSource:
 
     def capture(self) -> Generator[Block, None, None]:
         """The same blocks, in the caller's thread."""
-        return retrying(self._attempt, self._clock)
+        return retrying(self._attempt, self._clock, lambda: capture_devices(self._cards))
 
     def _attempt(self) -> Generator[Block, None, None]:
         self._attempts += 1

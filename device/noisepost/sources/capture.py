@@ -10,7 +10,10 @@ from noisepost.sources.base import Block, Gap
 
 QUEUE_BLOCKS = 30
 RETRY_S = 0.9
-"""Between attempts on a device that is away: a little under the second within which a `Gap` is due."""
+"""Between gaps while a device is away: a little under the second within which one is due."""
+BACKOFF = 0.1
+MAX_BACKOFF_S = 60.0
+"""Attempts are this share of the absence apart, up to this. pyalsaaudio leaks on each that fails."""
 STALL_S = 3.0
 BEHIND = Gap("the terminal fell behind its source and dropped sound; look for a slow SD card or a busy CPU")
 
@@ -28,15 +31,31 @@ class DeviceError(Exception):
 
 
 def retrying(
-    attempt: Callable[[], Generator[Block, None, None]], clock: Clock
+    attempt: Callable[[], Generator[Block, None, None]], clock: Clock, devices: Callable[[], object] = tuple
 ) -> Generator[Block, None, None]:
-    """The blocks of `attempt`, which starts afresh after a `Gap` whenever it raises `DeviceError`."""
+    """The blocks of `attempt`, which starts afresh after a `Gap` whenever it raises `DeviceError`.
+
+    It is tried ever more seldom, but often again once what `devices` gives has changed.
+    """
+    away_s, seen = clock.monotonic(), devices()
     while True:
+        gap = None
         try:
-            yield from attempt()
+            with closing(attempt()) as blocks:
+                for block in blocks:
+                    away_s = away_s if isinstance(block, Gap) else clock.monotonic()
+                    yield block
         except DeviceError as error:
-            yield Gap(str(error))
-        clock.sleep(RETRY_S)
+            yield (gap := Gap(str(error)))
+        due_s = clock.monotonic() + min(BACKOFF * (clock.monotonic() - away_s), MAX_BACKOFF_S)
+        while True:
+            clock.sleep(RETRY_S)
+            before, seen = seen, devices()
+            if seen != before:
+                away_s = clock.monotonic()
+            if gap is None or seen != before or clock.monotonic() >= due_s:
+                break
+            yield gap
 
 
 def in_thread(

@@ -1,6 +1,9 @@
 """A terminal's configuration file."""
 
+import logging
+import os
 import re
+from collections.abc import Iterator
 from datetime import tzinfo
 from pathlib import Path
 
@@ -22,9 +25,12 @@ from noisepost.terminal.delivery.retention import RetentionConfig
 from noisepost.terminal.gpio import GpioConfig
 from noisepost.times import parse_duration, parse_zone
 
+log = logging.getLogger(__name__)
+
 VERSION = 1
 DEFAULT_PATHS = (Path("noisepost.toml"), Path("/etc/noisepost/noisepost.toml"))
 MAX_PERCENTILES = 32
+SUDO_CURE = "run the command with `sudo`, or as the user that the service runs as"
 
 SourceConfig = FileConfig | AlsaConfig | Ads1x15Config | StreetConfig
 
@@ -116,7 +122,22 @@ class ClockConfig(Section, frozen=True, kw_only=True):
     """`[clock]`."""
 
     trusted: bool = False
-    """The clock is right although the kernel knows of no time service: a battery clock, or a container."""
+    """The clock is right although the kernel knows of no time service, as in a container."""
+    drift_ppm: float = 100.0
+    """The most that the clock gains or loses when nothing corrects it."""
+    max_error: str = "2m"
+    """The clock is believed while the bound on its error is within this."""
+
+    def __post_init__(self) -> None:
+        check_range(self, drift_ppm=(1, 1000))
+        check_duration("max_error", self.max_error, "5s", "1h")
+
+    @property
+    def max_error_s(self) -> float:
+        return parse_duration(self.max_error)
+
+    def drift_s(self, elapsed_s: float) -> float:
+        return elapsed_s * self.drift_ppm / 1e6
 
 
 class Config(Section, frozen=True, kw_only=True):
@@ -202,12 +223,56 @@ class _Versioned(Section, frozen=True, kw_only=True, forbid_unknown_fields=False
 
 def load_config(path: Path | None = None) -> Config:
     """Read `path`, or else the first of `DEFAULT_PATHS` that exists."""
-    path = path or next((default for default in DEFAULT_PATHS if default.exists()), None)
+    path = path or next((default for default in DEFAULT_PATHS if _may_exist(default)), None)
     if path is None:
         raise InputError(
             f"there is no {' and no '.join(map(str, DEFAULT_PATHS))}; "
             "name a configuration with --config, or write one with `noisepost init`"
         )
+    if _may_exist(path) and not os.access(path, os.R_OK):
+        raise InputError(f"may not read {path}; {SUDO_CURE}")
     if (version := settings.load(path, _Versioned).version) > VERSION:
         raise InputError(f"{path} is of version {version}, for a later noisepost; upgrade to use it")
-    return settings.load(path, Config)
+    config = settings.load(path, Config)
+    for slip in _slips(config, settings.read_text(path)):
+        log.warning("%s: %s", path, slip)
+    return config
+
+
+def _may_exist(path: Path) -> bool:
+    try:
+        path.stat()
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return True
+
+
+def _slips(config: Config, text: str) -> Iterator[str]:
+    """What is valid, and so must go on working, but is hardly what was meant."""
+    name = config.terminal
+    if (plain := "".join(filter(str.isprintable, " ".join(name.split())))) != name:
+        yield (
+            f"`terminal` is {name!r}, with a space or a character that does not show, so a server "
+            f'takes it for another name; write terminal = "{plain}" once no reports wait to be sent'
+        )
+    if comma := _decimal_comma(config.percentiles, text):
+        whole, tenths = comma
+        yield (
+            f"`percentiles` has {whole},{tenths}, which is read as L{whole} and L{tenths}; "
+            f"for L{whole}.{tenths} write {whole}.{tenths}, and for both put the list in order, with spaces"
+        )
+
+
+def _decimal_comma(percentiles: tuple[float, ...], text: str) -> tuple[str, str] | None:
+    """Two whole numbers with no space between, where others have one or where they break the order."""
+    found = re.search(r"^\s*[\"']?percentiles[\"']?\s*=\s*\[([^\]]*)", re.sub("#.*", "", text), re.MULTILINE)
+    listed = found[1].strip() if found else ""
+    spaced = re.search(r",\s", listed)
+    for pair in re.finditer(r"(?<![\d.])(?=(\d+),(\d+)(?![\d.]))", listed):
+        falls = int(pair[2]) < int(pair[1]) and list(percentiles) != sorted(percentiles, reverse=True)
+        tenths = len(pair[2]) == 1
+        if (spaced and (falls or tenths)) or (
+            tenths and (falls or (len(percentiles) == 2 and len(pair[1]) == 2))
+        ):
+            return pair[1], pair[2]
+    return None

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from noisepost.terminal.gpio import Panel
 from noisepost.terminal.systemd import Notifier
-from noisepost.terminal.timing.clock import Clock, SystemClock
+from noisepost.terminal.timing.clock import Clock, SystemClock, read_boot_id
 
 
 @dataclass(frozen=True)
@@ -16,3 +16,7 @@ class Hardware:
     panel: Panel = field(default_factory=Panel)
     notifier: Notifier = field(default_factory=Notifier)
     sys: Path = Path("/sys")
+    boot: str = field(default_factory=read_boot_id)
+    """Names the boot from which the monotonic clock counts."""
+    runtime_dir: Path | None = None
+    """The directory in /run that systemd gives the service."""

@@ -18,6 +18,8 @@ from noisepost.terminal.machine import Vitals, read_vitals
 from noisepost.terminal.measuring.intake import Intake, Snapshot
 from noisepost.terminal.measuring.recorder import Recorder
 from noisepost.terminal.measuring.weather import Weather
+from noisepost.terminal.power import PowerWatch
+from noisepost.terminal.timing.dating import rounded_up
 from noisepost.terminal.timing.timeline import Timeline
 from noisepost.times import utc
 
@@ -55,7 +57,7 @@ class HealthMonitor:
         self._checker, self._recorder = checker, recorder
         self._began_s = hardware.clock.monotonic_s()
         self._status_s = self._live_s = self._live_heard_s = self._verdict_s = -math.inf
-        self._vitals = Vitals()
+        self._vitals, self.power = Vitals(), PowerWatch(config.state_dir, hardware)
         self._told: tuple[object, ...] = ()
         self._logged_s: dict[str, float] = {}
         self._progress = Progress()
@@ -63,6 +65,7 @@ class HealthMonitor:
     def tell(self) -> None:
         now_s = self._hardware.clock.monotonic_s()
         self._hardware.notifier.alive()
+        self.power.poll()
         if due := now_s >= self._status_s:
             self._vitals, self._status_s = read_vitals(self._state_dir, self._hardware.sys), now_s + STATUS_S
         self._tell_calibration(now_s)
@@ -70,6 +73,7 @@ class HealthMonitor:
         news = (
             [gist(problem) for problem in problems],
             self._hardware.panel.door_open,
+            self._timeline.clock and self._timeline.clock.source,
             self._checker.last,
             self._intake.frontend.calibration,
         )
@@ -93,8 +97,9 @@ class HealthMonitor:
         return replace(self._intake.snapshot(), health=health, connected=uplink.connected if uplink else None)
 
     def _problems(self) -> list[str]:
-        parts = (self._intake, self._timeline, self._checker, self._recorder, self._vitals)
+        parts = (self._intake, self._timeline, self._checker, self._recorder, self.power)
         problems = [problem for part in parts for problem in part.problems()]
+        problems += filter(None, (self._vitals.disk_problem, self._vitals.heat_problem))
         if self._hardware.panel.problem:
             problems.append(self._hardware.panel.problem)
         if self._recorder.newest and "stuck" in self._recorder.newest.flags:
@@ -102,13 +107,17 @@ class HealthMonitor:
         return problems
 
     def _health(self, problems: list[str]) -> Health:
+        clock = self._timeline.clock
         return Health(
             problems=problems,
             uptime_s=round(self._hardware.clock.monotonic_s() - self._began_s, 1),
             clock_synced=self._timeline.synced,
+            clock_source=clock.source if clock else None,
+            clock_error_s=rounded_up(clock.error_s) if clock else None,
             disk_free_mb=self._vitals.disk_free_mb,
             cpu_temperature_c=self._vitals.cpu_temperature_c,
-            under_voltage=self._vitals.under_voltage,
+            under_voltage=self.power.latched,
+            under_voltage_count=self.power.count,
             supply_v=self._weather.reading("supply_v"),
             wind_m_s=self._weather.reading("wind_m_s"),
             door_open=self._hardware.panel.door_open,

@@ -20,6 +20,7 @@ from noisepost.terminal.measuring.intake import AWAY_S, Intake, Snapshot
 from noisepost.terminal.measuring.recorder import Recorder
 from noisepost.terminal.measuring.weather import Weather
 from noisepost.terminal.timing.timeline import timeline_for
+from noisepost.terminal.timing.trust import ClockTrust
 
 CHECKPOINT_S = 25.0
 
@@ -33,7 +34,8 @@ class Terminal:
         self._source, self._recorder = source, recorder
         self._clock, self._panel = hardware.clock, hardware.panel
         self._calibrations = Calibrations(config)
-        self._timeline = timeline_for(source, self._clock, config.clock.trusted, recorder.reached_s)
+        trust = ClockTrust(config.clock, hardware, config.state_dir, owner=True)
+        self._timeline = timeline_for(source, self._clock, config.clock.trusted, recorder.reached_s, trust)
         self._intake = Intake(config, self._calibrations, self._clock, self._timeline, source.start_s)
         self._weather = Weather(config.weather)
         self._checker = Checker(config, self._panel, self._intake)
@@ -51,10 +53,12 @@ class Terminal:
                     if stopped():
                         self._record(self._intake.pause())
                         self._recorder.pause()
+                        self._monitor.power.save()
                         return False
         with self._lock:
             self._record(self._intake.finish())
             self._recorder.finish()
+            self._recorder.date_all()
         return True
 
     def _step(self, block: Block) -> None:
@@ -77,9 +81,16 @@ class Terminal:
         intake, timeline = self._intake, self._timeline
         self._recorder.describe(intake.frontend.calibration, intake.frontend.bandwidth_hz)
         for frames in settled:
+            self._keep_time(float(frames.time_s[0]))
             self._recorder.add(frames.shifted(timeline.shift_s).flagged(timeline.flags))
         if intake.away and intake.exclusion.empty:
+            self._keep_time(intake.now_s - AWAY_S)
             self._recorder.advance(intake.now_s + timeline.shift_s - AWAY_S, timeline.flags)
+
+    def _keep_time(self, steady_s: float) -> None:
+        timeline = self._timeline
+        if timeline.dating and timeline.clock:
+            self._recorder.keep_time(timeline.dating, timeline.clock, steady_s + timeline.shift_s)
 
     def _checkpoint(self, now_s: float) -> None:
         self._recorder.checkpoint()

@@ -20,6 +20,7 @@ class Vitals:
     cpu_temperature_c: float | None = None
     under_voltage: bool | None = None
     under_voltage_since_boot: bool | None = None
+    """The firmware's bit. The kernel clears it too, so false proves nothing: `PowerWatch` keeps the count."""
 
     @property
     def disk_problem(self) -> str | None:
@@ -40,19 +41,37 @@ class Vitals:
         return [problem for problem in (self.disk_problem, self.heat_problem, self.power_problem) if problem]
 
 
+class SupplyAlarm:
+    """A Pi's under-voltage alarm. The kernel holds it for the two seconds after a dip, and then clears it."""
+
+    def __init__(self, sys: Path) -> None:
+        self._alarms = [path for path in sys.glob("class/hwmon/*/in0_lcrit_alarm") if _is_rpi_volt(path)]
+        self._firmware = list(sys.glob("devices/platform/soc*/*firmware/get_throttled"))
+
+    def low(self) -> bool | None:
+        """None if this computer cannot tell."""
+        alarm = _first(self._alarms, 10)
+        if alarm is None and (throttled := self.throttled()) is not None:
+            return bool(throttled & _NOW)
+        return None if alarm is None else bool(alarm)
+
+    def throttled(self) -> int | None:
+        return _first(self._firmware, 16)
+
+
 def read_vitals(state_dir: Path, sys: Path = Path("/sys")) -> Vitals:
     """`sys` stands in for /sys."""
-    millidegrees = _number(sys / "class/thermal/thermal_zone0/temp")
-    firmware = (_number(path, 16) for path in sys.glob("devices/platform/soc*/*firmware/get_throttled"))
-    throttled = next((bits for bits in firmware if bits is not None), None)
-    alarms = (_number(path) for path in sys.glob("class/hwmon/*/in0_lcrit_alarm") if _is_rpi_volt(path))
-    low_now = next(alarms, None) if throttled is None else throttled & _NOW
+    millidegrees, alarm = _number(sys / "class/thermal/thermal_zone0/temp"), SupplyAlarm(sys)
     return Vitals(
         _free_mb(state_dir),
         None if millidegrees is None else round(millidegrees / 1000, 1),
-        None if low_now is None else bool(low_now),
-        None if throttled is None else bool(throttled & _SINCE_BOOT),
+        alarm.low(),
+        None if (throttled := alarm.throttled()) is None else bool(throttled & _SINCE_BOOT),
     )
+
+
+def _first(paths: list[Path], base: int) -> int | None:
+    return next((number for path in paths if (number := _number(path, base)) is not None), None)
 
 
 def _free_mb(directory: Path) -> float | None:

@@ -50,7 +50,7 @@ def serve(
         uplink = Uplink(config.mqtt, outbox, config.interval_s) if config.mqtt else None
         recorder = Recorder(config, outbox, on_report, uplink.event if uplink else lambda _: None)
         terminal = Terminal(config, source or _open(config, recorder, hardware), recorder, uplink, hardware)
-        stack.enter_context(control.answering(config.state_dir, terminal.answer))
+        stack.enter_context(control.answering(config.state_dir, terminal.answer, hardware.runtime_dir))
         if uplink:
             uplink.start()
             stack.callback(uplink.stop)

@@ -12,6 +12,7 @@ from typing import Generic, TypeVar
 import msgspec
 
 from noisepost.errors import InputError
+from noisepost.terminal.config import SUDO_CURE
 from noisepost.terminal.delivery.salvage import sync
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ def own(state_dir: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(
             f"cannot use {state_dir} as the state directory: {error.strerror}; "
-            "set `state_dir` to a directory that this user may write to"
+            "on an installed terminal use `sudo`, or set `state_dir` to a directory that you may write to"
         ) from None
     try:
         try:
@@ -77,7 +78,7 @@ class StateFile(Generic[T]):
         except (FileNotFoundError, NotADirectoryError):
             return None
         except PermissionError:
-            raise InputError(f"may not read {self.path}; run as the user that owns it") from None
+            raise InputError(f"may not read {self.path}; {SUDO_CURE}") from None
         except (OSError, ValueError, RecursionError, msgspec.DecodeError) as error:
             self._set_aside(error)
             return None

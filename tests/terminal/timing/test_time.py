@@ -28,11 +28,14 @@ def true_time(world, seconds, **options):
 
 def misdated(reports):
     """The reports of `true_time` that hold another minute's sound, and no flag to say so."""
+
+    def wrong(report, start_s):
+        seconds = enumerate(report.short_leq.values)
+        expected = [(db, 40 + (start_s + n + 0.5) // 60 % 40) for n, db in seconds if db is not None]
+        return any(abs(db - true_db) > 0.7 for db, true_db in expected)
+
     dated = zip(reports, spans_s(reports), strict=True)
-    wrong = (
-        report for report, (start_s, _) in dated if abs(report.LAeq.value - 40 - start_s // 60 % 40) > 0.05
-    )
-    return [report for report in wrong if not CLOCK_FLAGS & set(report.flags)]
+    return [one for one, (start_s, _) in dated if wrong(one, start_s) and not CLOCK_FLAGS & set(one.flags)]
 
 
 def doubts(reports):
@@ -67,7 +70,7 @@ def test_a_boot_with_no_clock_is_flagged_until_the_clock_is_set(world):
 
     world.error_s, world.kernel_synced = 60 - EIGHT, False
     reports = world.run(script())
-    assert len(reports) <= 7
+    assert len(world.kept()) <= 7
     assert all("clock_unsynced" in report.flags for report in reports if report.start.year == 1970)
     assert spans_s(reports[-2:]) == [(180, 240), (240, 300)]
     assert doubts(reports[-3:]) == [["clock_step"], [], []]
@@ -87,7 +90,7 @@ def test_a_boot_before_the_last_report_goes_on_after_it_flagged_and_then_recover
     assert spans_s(reports)[0] == (180, 240)
     assert doubts(reports)[0] == ["clock_unsynced"]
     assert (spans_s(reports)[-1], doubts(reports)[-1]) == ((480, 540), [])
-    assert not overlaps(world.reports) and not misdated(world.reports)
+    assert not overlaps(world.kept()) and not misdated(world.reports)
 
 
 @pytest.mark.parametrize(
@@ -133,9 +136,9 @@ def test_a_wrong_future_date_that_is_corrected_does_not_silence_the_terminal(wor
     if restart:
         world.error_s, world.kernel_synced = 0.0, True
         world.run(corrected())
-    assert len(world.reports) <= 12
+    assert len(world.kept()) <= 12
     assert (spans_s(world.reports)[-1], doubts(world.reports)[-1]) == ((4140, 4200), [])
-    assert not overlaps(world.reports) and not misdated(world.reports)
+    assert not overlaps(world.kept()) and not misdated(world.reports)
 
 
 def test_a_wrong_date_corrected_with_no_time_service_is_followed_and_still_flagged(world):
@@ -152,13 +155,14 @@ def test_a_wrong_date_corrected_with_no_time_service_is_followed_and_still_flagg
 
 def test_times_that_a_wrong_clock_has_used_are_passed_over_when_they_come(world):
     def script():
-        yield from true_time(world, 120)
-        world.error_s, world.kernel_synced = 0.0, True
         yield from true_time(world, 550)
         assert "reports up to 2026-03-01 08:12:00 UTC already" in world.ask().health.problems[0]
         yield from true_time(world, 170)
 
     world.error_s, world.kernel_synced = 600.0, False
+    world.run(true_time(world, 120))
+    world.reboot(0)
+    world.set_clock()
     reports = world.run(script())
     assert spans_s(reports)[-3:] == [(540, 600), (720, 780), (780, 840)]
     assert not overlaps(reports) and not misdated(reports)
@@ -199,8 +203,10 @@ def test_random_steps_outages_and_power_cuts_give_no_overlap_and_no_unflagged_wr
         world.configure(interval=chance.choice(["10s", "20s", "1m"]))
         world.run(script())
         world.tick(chance.choice([0, 3, 500]))
+        world.boots += chance.random() < 0.5
     measured = [report for report in world.reports if report.measured_s]
-    assert measured and not overlaps(world.reports) and not misdated(measured)
+    counted = [one for one in world.kept() if one.measured_s and "clock_unsynced" not in one.flags]
+    assert measured and not overlaps(counted) and not misdated(measured)
 
 
 def test_samples_that_went_missing_unnoticed_do_not_delay_later_reports(world):

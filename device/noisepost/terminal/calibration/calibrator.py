@@ -13,7 +13,7 @@ from noisepost.flags import Flag
 from noisepost.meter.frames import Frames
 from noisepost.meter.tone import A_WEIGHTING_DB, calibrator_hz
 from noisepost.statistics.levels import to_db
-from noisepost.terminal.calibration.history import Calibration, Calibrations, new_id
+from noisepost.terminal.calibration.history import Calibration, Calibrations, Refusal, new_id
 from noisepost.terminal.config import CalibrationConfig
 from noisepost.terminal.measuring.recent import NO_LEVEL, half_seconds_db
 from noisepost.times import format_duration, utc
@@ -91,10 +91,16 @@ class Calibrator:
         self._deadline_s: float | None = None
         self._objection: str | None = None
         self.progress = Progress()
+        self.date_s = 0.0
+        """The time, for dating a refusal. Whoever feeds the calibrator keeps it."""
 
     @property
     def waiting(self) -> bool:
         return self.progress.state == "waiting"
+
+    @property
+    def request(self) -> Request:
+        return self._request
 
     def begin(self, request: Request) -> None:
         """A new request replaces one that is waiting."""
@@ -107,10 +113,15 @@ class Calibrator:
         self.progress = Progress(attempt=self.progress.attempt + 1, state="waiting", message="listening")
         log.info("waiting up to %s for the calibrator's tone", format_duration(request.timeout_s))
 
-    def give_up(self, why: str) -> None:
+    def give_up(self, why: str, *, failed: bool = False) -> None:
+        """An attempt that is broken off before any tone was objected to says nothing about the microphone."""
         if self.waiting:
-            message = f"not calibrated, {why}: {self._objection or self.progress.message}"
-            self.progress = replace(self.progress, state="refused", message=message)
+            reason = self._objection or self.progress.message
+            self.progress = replace(
+                self.progress, state="refused", message=f"not calibrated, {why}: {reason}"
+            )
+            if failed or self._objection:
+                self._calibrations.refuse(Refusal(utc(round(self.date_s)), reason))
 
     def wait(self, now_s: float, message: str | None = None) -> None:
         """Time has passed, in steady seconds, without a calibration."""
@@ -119,7 +130,7 @@ class Calibrator:
         if self._deadline_s is None or math.isinf(self._deadline_s):
             self._deadline_s = now_s + self._request.timeout_s - 1
         if now_s > self._deadline_s:
-            self.give_up(f"after {format_duration(self._request.timeout_s)}")
+            self.give_up(f"after {format_duration(self._request.timeout_s)}", failed=True)
 
     def listen(self, frames: Frames, full_scale_db: float | None, date_s: float) -> None:
         """Judge the last `STEADY_S`, which were measured with `full_scale_db` and end at `date_s`."""

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 DRIFT_WARNING_DB = 0.5
 _CHAIN_KEYS = ("device", "channel", "input", "mode", "preset", "db_per_v", "offset_v", "divider")
+_REHEARSAL = "street"
 _SCALE_KEYS = ("reference_v", "reference_db")
 
 
@@ -44,9 +45,22 @@ class Calibration(Struct, frozen=True, kw_only=True):
         )
 
 
+class Refusal(Struct, frozen=True):
+    """A calibration that was tried and failed."""
+
+    time: Time
+    reason: str
+
+    @property
+    def problem(self) -> str:
+        when = f"{self.time:%Y-%m-%d %H:%M} UTC"
+        return f"a calibration was refused at {when}, and no good one has followed: {self.reason}"
+
+
 class _History(Struct, kw_only=True):
     version: int = 1
     calibrations: list[Calibration]
+    refused: Refusal | None = None
 
 
 def new_id(time_s: float) -> str:
@@ -70,19 +84,27 @@ class Calibrations:
         self.file = StateFile(config.state_dir / "calibrations.json", _History, owner=owner)
         stored = self.file.load()
         self.history = stored.calibrations if stored else []
+        self.refused = stored.refused if stored else None
+        """The last attempt, if it failed."""
+        real = [one for one in self.history if one.chain != _REHEARSAL]
         self.current = next((one for one in reversed(self.history) if one.chain == self.chain), None)
         self.lost: str | None = None
         """Why a terminal that was once calibrated no longer is."""
-        if not self.current and self.history:
-            self.lost = f"the calibration was made for `{self.history[-1].chain}`, not for `{self.chain}`"
+        if not self.current and real:
+            self.lost = f"the calibration was made for `{real[-1].chain}`, not for `{self.chain}`"
         elif not self.current and self.file.damaged:
             self.lost = f"{self.file.path} was corrupt"
 
     def add(self, calibration: Calibration) -> None:
         self.history.append(calibration)
-        self.current, self.lost = calibration, None
+        self.current, self.lost, self.refused = calibration, None, None
         self.file.save(_History(calibrations=self.history))
+
+    def refuse(self, refusal: Refusal) -> None:
+        self.refused = refusal
+        self.file.save(_History(calibrations=self.history, refused=refusal))
 
     def problems(self) -> list[str]:
         lost = self.lost and f"{self.lost}, so reports are flagged uncalibrated; run `noisepost calibrate`"
-        return [problem for problem in (lost, self.file.problem) if problem]
+        refused = self.refused.problem if self.refused else None
+        return [problem for problem in (lost, refused, self.file.problem) if problem]

@@ -129,7 +129,11 @@ class Archive:
         return found
 
     def spans(self, after_s: float) -> list[tuple[float, float]]:
-        query = f"SELECT start_s + 0, end_s + 0 FROM reports WHERE end_s > ? AND {_SPAN_S} > 0"
+        return [(start_s, end_s) for _, _, start_s, end_s in self.numbered_spans(after_s)]
+
+    def numbered_spans(self, after_s: float) -> list[tuple[str, int, float, float]]:
+        query = f"""SELECT stream, ifnull(seq + 0, 0), start_s + 0, end_s + 0 FROM reports
+            WHERE end_s > ? AND {_SPAN_S} > 0"""
         return self.db.execute(query, (after_s,)).fetchall()
 
     def span_s(self) -> float:
@@ -221,7 +225,9 @@ def _reading(state_dir: Path) -> Iterator[Archive]:
     except FileNotFoundError:
         raise InputError(f"{state_dir} holds no reports; check `state_dir`, or start the terminal") from None
     except (sqlite3.Error, OSError) as error:
-        cure = "`noisepost run` salvages it" if is_damage(error) else "run as the terminal's user"
+        cure = (
+            "`noisepost run` salvages it" if is_damage(error) else "use `sudo`, or run as the terminal's user"
+        )
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}; {cure}") from None
 
 
@@ -245,6 +251,7 @@ def newest_report(state_dir: Path) -> Report | None:
 def read_reports(state_dir: Path, from_s: float | None = None, to_s: float | None = None) -> Iterator[Report]:
     """The reports that start from `from_s` and before `to_s`, in the order of writing.
 
+    Misdated ones that have been replaced are left out.
     The file is open for a batch at a time, so a slow reader does not make the terminal's log grow.
     """
     query = """SELECT id, stream, seq, json FROM reports WHERE id > ?1
@@ -253,11 +260,14 @@ def read_reports(state_dir: Path, from_s: float | None = None, to_s: float | Non
     while True:
         with _reading(state_dir) as archive:
             batch = archive.db.execute(query, (after, from_s, to_s)).fetchall()
+            books = Books()
+            with suppress(Damaged):
+                books = archive.books()
         if not batch:
             return
         after = batch[-1][0]
         for _, stream, seq, blob in batch:
-            if report := unpack_report(blob):
-                yield report
-            else:
+            if (report := unpack_report(blob)) is None:
                 log.warning("report %s of stream %s is damaged on the disk, and is left out", seq, stream)
+            elif not books.is_replaced(report.stream or "", report.seq or 0):
+                yield report

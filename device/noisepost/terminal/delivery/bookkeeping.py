@@ -81,6 +81,24 @@ class Ledger(Struct, frozen=True):
         return without(self.held, self.settled or [])
 
 
+class Dating(Struct, frozen=True):
+    """How reports get their dates: the monotonic clock of `boot`, plus `offset_s`."""
+
+    boot: str
+    offset_s: float
+    synced: bool
+    error_s: int | None = None
+    """The bound on their error, in whole seconds so that it seldom has to be written."""
+
+
+class Undated(Struct, frozen=True):
+    """Reports of this boot that wait for their true dates, and the offset that they were made with."""
+
+    stream: str
+    offset_s: float
+    seqs: Ranges
+
+
 class Counts(Struct, frozen=True):
     """Numbers of reports."""
 
@@ -104,6 +122,11 @@ class Books(Struct, frozen=True):
     terminal: str | None = None
     parked: dict[str, dict[str, Ledger]] = {}
     """The streams made under other names. They may be of another site, so they wait for their own name."""
+    dating: Dating | None = None
+    """Of the open interval."""
+    undated: list[Undated] = []
+    replaced: dict[str, Ranges] = {}
+    """Misdated reports, by stream, for which a later one stands in."""
 
     def named(self, terminal: str) -> "Books":
         if self.terminal is None or self.terminal == terminal:
@@ -121,6 +144,41 @@ class Books(Struct, frozen=True):
     def with_report(self, stream: str, seq: int, end_s: float) -> "Books":
         books = self.amended(stream, held=merged([*self.of(stream).held, (seq, seq)]), newest=seq)
         return replace(books, last_end_s=end_s)
+
+    def with_undated(self, stream: str, seq: int) -> "Books":
+        if self.dating is None or self.dating.synced:
+            return self
+        undated, seqs = self.undated, [(seq, seq)]
+        if undated and (undated[-1].stream, undated[-1].offset_s) == (stream, self.dating.offset_s):
+            undated, seqs = undated[:-1], merged([*undated[-1].seqs, *seqs])
+        return replace(self, undated=[*undated, Undated(stream, self.dating.offset_s, seqs)])
+
+    def with_replaced(self, stream: str, seq: int) -> "Books":
+        ranges = merged([*self.replaced.get(stream, []), (seq, seq)])
+        return replace(self, replaced={**self.replaced, stream: ranges}).tidied()
+
+    def tidied(self) -> "Books":
+        """Reports that are replaced, or no longer held, wait for nothing."""
+        undated = []
+        for one in self.undated:
+            gone = [*without(one.seqs, self.of(one.stream).held), *self.replaced.get(one.stream, [])]
+            if seqs := without(one.seqs, gone):
+                undated.append(replace(one, seqs=seqs))
+        replaced = {name: ranges for name, ranges in self.replaced.items() if self._holds_any(name, ranges)}
+        return replace(self, undated=undated, replaced=replaced)
+
+    def _holds_any(self, stream: str, ranges: Ranges) -> bool:
+        return stream not in self.ledgers or without(ranges, self.ledgers[stream].held) != ranges
+
+    def is_replaced(self, stream: str, seq: int) -> bool:
+        return bool(between(self.replaced.get(stream, []), seq, seq))
+
+    def is_misdated(self, stream: str, seq: int) -> bool:
+        """Whether a report is replaced or about to be, so that it takes up none of the time that it names."""
+        waiting = self.undated if self.dating and self.dating.synced else []
+        return self.is_replaced(stream, seq) or any(
+            one.stream == stream and between(one.seqs, seq, seq) for one in waiting
+        )
 
     def without_reports(self, stream: str, gone: Ranges) -> "Books":
         """Those that no server has acknowledged count as dropped."""

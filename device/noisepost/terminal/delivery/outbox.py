@@ -17,8 +17,8 @@ from msgspec.structs import replace
 
 from noisepost.reports import Ack, Report
 from noisepost.terminal.delivery import salvage
-from noisepost.terminal.delivery.archive import FILE_NAME, Archive, Row, is_damage, unpack
-from noisepost.terminal.delivery.bookkeeping import Books, Counts, Key, members, merged, new_stream
+from noisepost.terminal.delivery.archive import FILE_NAME, Archive, Row, is_damage, unpack, unpack_report
+from noisepost.terminal.delivery.bookkeeping import Books, Counts, Dating, Key, members, merged, new_stream
 from noisepost.terminal.delivery.losses import Losses
 from noisepost.terminal.delivery.retention import RetentionConfig
 
@@ -105,6 +105,39 @@ class Outbox:
         self.on_report()
         return numbered
 
+    def set_dating(self, dating: Dating, *, same_boot: bool) -> None:
+        """Say how reports are dated from now on. Those of an earlier boot can no longer be put right."""
+        with self._lock:
+            self._books = replace(
+                self._books, dating=dating, undated=self._books.undated if same_boot else []
+            )
+
+    def reach(self, time_s: float) -> None:
+        """The reports so far truly end by `time_s`, whatever they say."""
+        with self._lock:
+            self._books = replace(self._books, last_end_s=time_s)
+
+    def undated(self, limit: int) -> list[tuple[Report, float]]:
+        """The oldest reports that wait for their true dates, each with the offset that it was made with."""
+        found = []
+        with self._lock:
+            if self._books.undated:
+                self._books = self._books.tidied()
+            waiting = ((one, seq) for one in self._books.undated for seq in members(one.seqs))
+            for one, seq in list(islice(waiting, limit)):
+                if self.payload((one.stream, seq)) and (
+                    report := unpack_report(self._find((one.stream, seq))[1])
+                ):
+                    found.append((report, one.offset_s))
+        return found
+
+    def add_dated(self, report: Report) -> Report:
+        """Keep a report under a new number. The one that it `replaces` is still delivered, unchanged."""
+        with self._lock:
+            numbered = self._store(report) or self._keep_in_memory(report)
+        self.on_report()
+        return numbered
+
     def checkpoint(self, piece: bytes) -> None:
         """Keep a piece of the open interval until the next report."""
         with self._guard():
@@ -120,12 +153,12 @@ class Outbox:
         return [*stored, *self._pieces]
 
     def spans(self, after_s: float) -> list[tuple[float, float]]:
-        """Start and end of the reports that end after `after_s`, sorted by start."""
+        """Start and end of the reports that end after `after_s`, sorted by start; but for misdated ones."""
         spans = []
         with self._guard():
-            spans += [(row.start_s, row.end_s) for row in self._waiting.values() if row.end_s > after_s]
-            spans += self._archive.spans(after_s) if self._archive else []
-        return sorted(spans)
+            spans += [row[:4] for row in self._waiting.values() if row.end_s > after_s]
+            spans += self._archive.numbered_spans(after_s) if self._archive else []
+        return sorted(span[2:] for span in spans if not self._books.is_misdated(*span[:2]))
 
     def unsent(self, limit: int) -> list[Key]:
         """The next reports for the `report` topic, in the order in which they were added."""
@@ -178,7 +211,14 @@ class Outbox:
         seq = self._books.of(stream).newest + 1
         report = replace(report, terminal=self.terminal, stream=stream, seq=seq)
         row = Row.of(report)
-        return report, row, self._books.with_report(stream, seq, row.end_s)
+        books = self._books.with_report(stream, seq, row.end_s)
+        if original := report.replaces:
+            books = replace(books, last_end_s=self._books.last_end_s).with_replaced(
+                original.stream, original.seq
+            )
+        elif "clock_unsynced" in report.flags:
+            books = books.with_undated(stream, seq)
+        return report, row, books
 
     def _store(self, report: Report) -> Report | None:
         stored = None
@@ -203,9 +243,10 @@ class Outbox:
             del self._waiting[oldest]
             self._books = self._books.without_keys([oldest])
         self._announce_drops(before, "free some disk space")
-        with suppress(OSError):
-            self._marker.touch()
-            os.utime(self._marker, (row.end_s, row.end_s))
+        if not report.replaces:
+            with suppress(OSError):
+                self._marker.touch()
+                os.utime(self._marker, (row.end_s, row.end_s))
         return report
 
     def _waiting_bytes(self) -> int:
@@ -291,6 +332,9 @@ class Outbox:
                     stream, sent=max(known.sent, books.of(stream).sent), settled=known.settled
                 )
         self._archive = archive
+        if (known_books := self._books).dating:
+            replaced = books.replaced | known_books.replaced
+            books = replace(books, dating=known_books.dating, undated=known_books.undated, replaced=replaced)
         self._books = replace(
             books,
             dropped=max(books.dropped, self._books.dropped),

@@ -61,12 +61,15 @@ def _listen(config: Config, request: Request | None, clock: Clock) -> Generator[
     if request:
         intake.calibrate(request)
     with closing(source.blocks()) as blocks:
-        for block in blocks:
-            timeline.follow()
-            deque(intake.hear(block), maxlen=0)
-            snapshot = intake.snapshot()
-            if calibrations.file.problem:
-                raise InputError(f"not calibrated: {calibrations.file.problem}")
-            yield snapshot
-    intake.finish()
+        try:
+            for block in blocks:
+                timeline.follow()
+                deque(intake.hear(block), maxlen=0)
+                snapshot = intake.snapshot()
+                if calibrations.file.problem and snapshot.progress.calibration:
+                    raise InputError(f"not calibrated: {calibrations.file.problem}")
+                yield snapshot
+            intake.finish()
+        finally:
+            intake.calibrator.give_up("it was cancelled")
     yield intake.snapshot()

@@ -8,8 +8,10 @@ from msgspec import Struct
 from noisepost.flags import Flag
 from noisepost.meter.frames import Frames
 from noisepost.reports import Health
-from noisepost.sources.base import Block, Gap
-from noisepost.terminal.calibration.calibrator import STEADY_S, Calibrator, Progress, Request
+from noisepost.sources.base import Block, Gap, Samples
+from noisepost.sources.street import StreetConfig
+from noisepost.sources.street.calibrator import with_calibrator
+from noisepost.terminal.calibration.calibrator import STEADY_S, USUAL_LEVELS_DB, Calibrator, Progress, Request
 from noisepost.terminal.calibration.history import Calibrations
 from noisepost.terminal.config import Config
 from noisepost.terminal.measuring.exclusion import Exclusion
@@ -61,7 +63,8 @@ class Intake:
         )
         self.now_s = timeline.steady_s(clock.monotonic_s()) if start_s is None else start_s
         """Steady time, as far as it has been heard."""
-        self._count = 0
+        self._count = self._calibrating_from = 0
+        self._rehearses = isinstance(config.source, StreetConfig)
         self._lasting = 0
         """The flags that the latest frames had throughout."""
         self._gap: Gap | None = None
@@ -75,7 +78,12 @@ class Intake:
 
     def hear(self, block: Block, flags: int = 0) -> Iterator[Frames]:
         """Take a block, add `flags` to its frames, and give the frames that are settled by now."""
+        if self._rehearses and self.calibrator.waiting and isinstance(block, Samples):
+            request = self.calibrator.request
+            tone = request.level_db or USUAL_LEVELS_DB[0], request.frequency_hz or 1000
+            block = with_calibrator(block, self._count - self._calibrating_from, *tone)
         self._count += 1
+        self.calibrator.date_s = max(self.now_s + self._timeline.shift_s, 0.0)
         for frames in self.frontend.frames(block):
             self._take(frames.flagged(flags))
         if isinstance(block, Gap):
@@ -87,6 +95,7 @@ class Intake:
 
     def pause(self) -> Iterator[Frames]:
         """The terminal is stopping, perhaps for a calibration: all frames that are held."""
+        self.calibrator.give_up("the terminal was stopped")
         if self.exclusion.suspect:
             self.exclusion.mask(self.now_s, hindsight=True)
         return self.exclusion.release()
@@ -102,6 +111,7 @@ class Intake:
     def calibrate(self, request: Request) -> None:
         """Somebody is at the microphone: nothing counts from a little before now until they have finished."""
         self.calibrator.begin(request)
+        self._calibrating_from = self._count
         self.exclusion.mask(self.now_s, hindsight=True)
         if self._ended:
             self.calibrator.give_up("the source has ended")

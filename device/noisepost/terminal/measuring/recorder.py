@@ -9,8 +9,11 @@ from noisepost.meter.frames import FRAME_S, Frames
 from noisepost.reports import Event, Report, Reporter
 from noisepost.reports.piece import middles_s
 from noisepost.terminal.config import Config
+from noisepost.terminal.delivery.bookkeeping import Dating
 from noisepost.terminal.delivery.outbox import Outbox
 from noisepost.terminal.measuring.events import Detector
+from noisepost.terminal.timing.dating import Dater, rounded_up, trimmed
+from noisepost.terminal.timing.trust import STEP_S, ClockReading
 from noisepost.times import utc
 
 log = logging.getLogger(__name__)
@@ -34,7 +37,8 @@ class Recorder:
         self._settings, self.outbox = config.report_settings(), outbox
         self._on_report, self._on_event = on_report, on_event
         self._detector = Detector(config.events) if config.events else None
-        self._reporter = Reporter(self._settings)
+        self._dater = Dater(config.clock, outbox)
+        self._reporter = self._new_reporter()
         self._reporter.restore(outbox.pieces())
         self._cursor_s = self._reporter.end_s
         """How far the present reporter has got."""
@@ -46,6 +50,10 @@ class Recorder:
         self._batch_until_s = -math.inf
         self._description: Description = (None, None)
         self._described: Description | None = None
+        self._clock: ClockReading | None = None
+        dating = outbox.books.dating if self._cursor_s is not None and config.clock_stamps else None
+        self._clock_error_s = (dating.error_s or math.inf) if dating else -math.inf
+        """The widest bound since the last report; infinite where there was none."""
         self.newest: Report | None = None
 
     @property
@@ -69,6 +77,31 @@ class Recorder:
     def mark(self, flags: Flag) -> None:
         """Add `flags` to the next report."""
         self._marks |= flags
+
+    def keep_time(self, dating: Dating, clock: ClockReading, from_s: float) -> None:
+        """What comes from `from_s` on is dated by `dating`.
+
+        An interval ends early where it would mix dates that differ in how wrong they are. Once the clock is
+        believed, the reports that were made before that in this boot get their true dates.
+        """
+        before = self.outbox.books.dating
+        same_boot = before is not None and before.boot == dating.boot
+        if before and self._clock is None:  # The monotonic clock cannot have gone back since the last run.
+            reached_s = self._cursor_s or self.reached_s - (self._settings.interval_s or 0)
+            same_boot &= reached_s - before.offset_s < clock.monotonic_s + STEP_S
+        moved = before is None or not same_boot or abs(dating.offset_s - before.offset_s) > STEP_S
+        was_synced = before is None or before.synced
+        if (moved and not dating.synced) or (dating.synced and not was_synced):
+            self._cut()
+        if before is None or moved or (dating.synced, dating.error_s) != (before.synced, before.error_s):
+            self.outbox.set_dating(dating, same_boot=same_boot)
+        if dating.synced and not was_synced and self.outbox.books.undated:
+            self._begin_after(from_s + _SLACK_S)
+            self.outbox.reach(from_s + _SLACK_S)
+            log.info("the clock is set, so the reports that were made before get their true dates")
+        self._clock = clock
+        self._clock_error_s = max(self._clock_error_s, clock.error_s or math.inf)
+        self._date_some()
 
     def add(self, frames: Frames) -> None:
         if (
@@ -110,6 +143,11 @@ class Recorder:
         self._flush()
         self._store(self._reporter.finish)
 
+    def date_all(self) -> None:
+        """Finish what `keep_time` does a little at a time."""
+        while self._date_some():
+            pass
+
     def problems(self) -> list[str]:
         if not self._seen_s < self._free_from_s - 1:
             return []
@@ -117,6 +155,28 @@ class Recorder:
             f"there are reports up to {utc(self._free_from_s):%Y-%m-%d %H:%M:%S} UTC already, so nothing is "
             "recorded until then; check the clock, or the source's `start`"
         ]
+
+    def _new_reporter(self, after_s: float = -math.inf) -> Reporter:
+        return Reporter(self._settings, after_s=after_s)
+
+    def _begin_after(self, after_s: float) -> None:
+        self._reporter, self._cursor_s, self._described = self._new_reporter(after_s), after_s, None
+        self._seen_s, self._batch_until_s = math.inf, -math.inf
+
+    def _cut(self) -> None:
+        """End the open interval where its measuring has got to."""
+        self._flush()
+        if (until_s := self._cursor_s) is not None:
+            self._store(lambda: [trimmed(one, -math.inf, until_s) for one in self._reporter.finish()])
+            self._begin_after(until_s)
+        self._marks &= ~Flag.CLOCK_UNSYNCED
+        self._clock_error_s = -math.inf
+
+    def _date_some(self) -> bool:
+        dated = self._dater.date_some(self._clock) if self._clock and self._clock.source else []
+        for report in dated:
+            self._on_report(report)
+        return bool(dated)
 
     def _interval_start_s(self, time_s: float) -> float:
         return self._settings.interval_around(time_s + _SLACK_S)[0]
@@ -143,7 +203,7 @@ class Recorder:
             taken_s = max((end for _, end in spans if end <= free_s), default=-math.inf)
             if self._cursor_s is None or not taken_s <= self._cursor_s <= free_s:
                 self.finish()
-                self._reporter = Reporter(self._settings, after_s=taken_s)
+                self._reporter = self._new_reporter(taken_s)
                 self._cursor_s = self._described = None
                 self._batch_until_s = -math.inf
             self._free_from_s = taken_s
@@ -192,11 +252,13 @@ class Recorder:
             reports = make()
         except Exception:  # A crash would bring the same interval back from its checkpoints, for ever.
             log.exception("an interval could not be reported and is lost; please report this fault")
-            self._reporter, self._described = Reporter(self._settings, after_s=self.reached_s), None
+            self._reporter, self._described = self._new_reporter(self.reached_s), None
             return
         for report in reports:
             if self._marks:
                 report.flags = (Flag.from_words(report.flags) | self._marks).words()
                 self._marks = Flag(0)
+            report.clock_error_s = rounded_up(self._clock_error_s)
+            self._clock_error_s = (self._clock.error_s or math.inf) if self._clock else -math.inf
             self.newest = self.outbox.add(report)
             self._on_report(self.newest)

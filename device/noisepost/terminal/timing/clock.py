@@ -1,15 +1,26 @@
 """The system's clocks, as the terminal is handed them."""
 
 import ctypes
+import os
 import time
+from pathlib import Path
 from typing import Protocol
 
 _TIME_ERROR = 5
 _TIMEX_BYTES = 512  # More than `struct timex` has anywhere. All zeros asks for nothing to be changed.
 
 
+class _Timex(ctypes.Structure):
+    """The head of `struct timex`."""
+
+    _fields_ = (
+        ("modes", ctypes.c_uint),
+        *((name, ctypes.c_long) for name in ("offset", "freq", "maxerror_us")),
+    )
+
+
 class Clock(Protocol):
-    """What the terminal asks of time."""
+    """What the terminal asks of time. A clock may also have `max_error_s`, as `SystemClock` does."""
 
     def monotonic_s(self) -> float:
         """The clock that is never set, by which sources stamp their blocks."""
@@ -44,3 +55,15 @@ class SystemClock:
         ctypes.memset(self._timex, 0, _TIMEX_BYTES)
         state = int(self._adjtimex(self._timex))
         return None if state < 0 else state != _TIME_ERROR
+
+    def max_error_s(self) -> float | None:
+        """The kernel's bound: what the time service last gave, plus 500 ppm of the time since."""
+        return max(int(_Timex.from_buffer(self._timex).maxerror_us), 0) / 1e6 if self.synced() else None
+
+
+def read_boot_id() -> str:
+    """The name of this boot. Where the kernel gives none, every process counts as a boot of its own."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return os.urandom(16).hex()
