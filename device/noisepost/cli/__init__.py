@@ -6,7 +6,7 @@ from noisepost.cli.app import Commands
 
 COMMANDS = (
     *("analyse", "lden", "uncertainty", "assess", "plan"),
-    *("init", "run", "doctor", "live", "status", "calibrate", "selftest", "export"),
+    *("init", "run", "doctor", "live", "status", "calibrate", "relearn", "selftest", "export"),
 )
 
 

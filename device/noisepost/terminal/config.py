@@ -151,6 +151,7 @@ class Config(Section, frozen=True, kw_only=True):
     percentiles: tuple[float, ...] = DEFAULT_PERCENTILES
     confidence: float = 0.95
     bands: bool = True
+    learn: bool = True
     source: SourceConfig
     microphone: MicrophoneConfig = MicrophoneConfig()
     calibration: CalibrationConfig = CalibrationConfig()
@@ -210,6 +211,7 @@ class Config(Section, frozen=True, kw_only=True):
             interval_s=self.interval_s,
             percentiles=tuple(sorted(set(self.percentiles))),
             confidence=self.confidence,
+            learn=self.learn,
             budget=tuple(line.component() for line in self.type_b) or CLASS_1,
             percentiles_of="LAF" if self.hears_audio else "values",
             zone=self.zone,

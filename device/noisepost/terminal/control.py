@@ -34,6 +34,8 @@ class Question(msgspec.Struct, frozen=True, kw_only=True):
     calibrate: Request | None = None
     cancel: int | None = None
     """The attempt to give up."""
+    relearn: bool = False
+    """Forget what was learnt of the site."""
 
 
 def _runtime_path(runtime_dir: Path, state_dir: Path) -> Path:

@@ -30,7 +30,6 @@ VERDICT_S = 10.0
 """The LED shows the outcome of a calibration for this long."""
 _LIVE_S = 0.5
 _REPEAT_S = 600.0
-_STUCK = "the level does not move, so the microphone may be dead; check it and its cable, then calibrate"
 
 
 def gist(message: str) -> str:
@@ -102,8 +101,7 @@ class HealthMonitor:
         problems += filter(None, (self._vitals.disk_problem, self._vitals.heat_problem))
         if self._hardware.panel.problem:
             problems.append(self._hardware.panel.problem)
-        if self._recorder.newest and "stuck" in self._recorder.newest.flags:
-            problems.append(_STUCK)
+        problems += self._recorder.learning.problems()
         return problems
 
     def _health(self, problems: list[str]) -> Health:

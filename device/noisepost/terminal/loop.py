@@ -104,6 +104,8 @@ class Terminal:
                 self._intake.calibrate(question.calibrate)
             if question.cancel == self._intake.calibrator.progress.attempt:
                 self._intake.calibrator.give_up("it was cancelled")
+            if question.relearn:
+                self._recorder.learning.reset()
             return self._monitor.snapshot()
 
     def idle(self) -> None:

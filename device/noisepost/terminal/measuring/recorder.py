@@ -12,6 +12,7 @@ from noisepost.terminal.config import Config
 from noisepost.terminal.delivery.bookkeeping import Dating
 from noisepost.terminal.delivery.outbox import Outbox
 from noisepost.terminal.measuring.events import Detector
+from noisepost.terminal.measuring.learning import Learning
 from noisepost.terminal.timing.dating import Dater, rounded_up, trimmed
 from noisepost.terminal.timing.trust import STEP_S, ClockReading
 from noisepost.times import utc
@@ -38,6 +39,7 @@ class Recorder:
         self._on_report, self._on_event = on_report, on_event
         self._detector = Detector(config.events) if config.events else None
         self._dater = Dater(config.clock, outbox)
+        self.learning = Learning(config)
         self._reporter = self._new_reporter()
         self._reporter.restore(outbox.pieces())
         self._cursor_s = self._reporter.end_s
@@ -137,11 +139,13 @@ class Recorder:
         """Save the open interval for the next run."""
         self._flush()
         self.checkpoint()
+        self.learning.save()
 
     def finish(self) -> None:
         """Report the open interval as it is."""
         self._flush()
         self._store(self._reporter.finish)
+        self.learning.save()
 
     def date_all(self) -> None:
         """Finish what `keep_time` does a little at a time."""
@@ -157,7 +161,7 @@ class Recorder:
         ]
 
     def _new_reporter(self, after_s: float = -math.inf) -> Reporter:
-        return Reporter(self._settings, after_s=after_s)
+        return Reporter(self._settings, after_s=after_s, memory=self.learning.memory)
 
     def _begin_after(self, after_s: float) -> None:
         self._reporter, self._cursor_s, self._described = self._new_reporter(after_s), after_s, None
@@ -262,3 +266,4 @@ class Recorder:
             self._clock_error_s = (self._clock.error_s or math.inf) if self._clock else -math.inf
             self.newest = self.outbox.add(report)
             self._on_report(self.newest)
+        self.learning.reported(reports)
