@@ -9,7 +9,6 @@ import pytest
 
 from noisepost_server.alerts import limits
 from noisepost_server.alerts.silence import Silence
-from noisepost_server.config import AlertsConfig
 from tests.support.processes import wait_for
 from tests.support.server import MARCH, Peer, report, running, status, unplugged
 
@@ -89,7 +88,7 @@ def test_a_failed_check_alerts_once_whether_a_status_or_a_report_tells_of_it(db)
 
 def test_silence_is_three_intervals_while_the_server_listens(db):
     with unplugged(db) as api:
-        silence = Silence(api.server.database, AlertsConfig())
+        silence = Silence(api.server.database, api.server.sites)
 
         def silent_at(now_s, listening_since_s=0):
             for names in silence.suspects(now_s, listening_since_s):

@@ -32,7 +32,7 @@ def contents(database):
 
 
 def test_repeats_and_any_order_give_the_same_database(database, tmp_path):
-    reports = [report(seq, 50.0 + seq % 9, stream=stream) for stream in "ab" for seq in range(1, 120)]
+    reports = [report(seq, 50.0 + seq % 9, stream="ab"[seq // 120]) for seq in range(1, 240)]
     reports[0]["events"] = [EVENT]
     jumbled = random.Random(1).sample(reports * 2, 2 * len(reports))
     for first in range(0, len(jumbled), 37):

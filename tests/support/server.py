@@ -126,19 +126,19 @@ def unplugged(db, **settings):
     with closing(Server(config_of(db=str(db), listen="127.0.0.1:0", **settings))) as server:
         server.start(ingest=False)
         api = Api(server.url)
-        api.server, api.take = server, functools.partial(take, server.database)
+        api.server, api.take = server, functools.partial(take, server.database, sites=server.sites)
         with api.http:
             yield api
 
 
-def take(database, *messages, kind="report", now_s=None):
+def take(database, *messages, kind="report", now_s=None, sites=None):
     """Check and commit messages as one batch."""
     from noisepost_server.alerts.faults import Faults
     from noisepost_server.store.intake import examine
     from noisepost_server.store.writer import commit
 
     items = [examine(*on_topic(message, kind)) for message in messages]
-    return commit(database, items, now_s or time.time(), Faults())
+    return commit(database, items, now_s or time.time(), Faults(sites))
 
 
 def on_topic(message, kind, terminal=None):

@@ -15,6 +15,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from noisepost_server.config import Sites
 from noisepost_server.model.alert import Alert
 from noisepost_server.store.database import Database, cause_of
+from noisepost_server.store.episodes import alert_of
 from noisepost_server.store.schema import alerts
 
 log = logging.getLogger(__name__)
@@ -37,11 +38,17 @@ class Outbox:
         with self._database.write() as connection:
             rows = connection.execute(waiting.with_for_update(skip_locked=True)).all()
             self._set(connection, [row.id for row in rows], now_s + LEASE_S)
-        return [Alert.of(row, self._sites[row.terminal].name) for row in rows]
+        return [alert_of(row, self._sites) for row in rows]
 
     def settle(self, ids: Collection[int], again_s: float | None = None) -> None:
         """They were sent; or they are to be tried `again_s`."""
-        for alert_id in ids:  # One row a transaction cannot deadlock with ingest, which ends episodes.
+        if not ids:
+            return
+        with self._database.write() as connection:
+            query = sa.select(alerts.c.id).where(alerts.c.id.in_(ids)).with_for_update(skip_locked=True)
+            free = set(connection.scalars(query))
+            self._set(connection, free, again_s)
+        for alert_id in set(ids) - free:  # One row a transaction cannot deadlock with those who end episodes.
             with self._database.write() as connection:
                 self._set(connection, [alert_id], again_s)
 
@@ -54,20 +61,22 @@ class _StayPut(urllib.request.HTTPRedirectHandler):
         """A redirected POST would become a GET, and pass for delivered."""
 
 
-def post_alerts(outbox: Outbox, url: str | None, stop: threading.Event) -> None:
+def post_alerts(outbox: Outbox, sites: Sites, stop: threading.Event) -> None:
     """POST each alert until it is accepted. With no URL they are dropped, lest a later one get them all."""
     pause_s = 0.5
     while not stop.is_set():
         try:
-            found = outbox.lease(time.time(), 1)
-            if failure := url and found and _post(url, found[0]):
+            url = sites.config.alerts.webhook
+            found = outbox.lease(time.time(), 1 if url else 500)
+            if failure := url and found and post(url, _with_text(found[0])):
                 pause_s = min(pause_s * 2, 300)
                 log.warning("the webhook failed (%s); trying again in %g s", failure, pause_s)
                 outbox.settle([found[0].id], time.time())
                 stop.wait(pause_s)
             elif found:
-                outbox.settle([found[0].id])
+                outbox.settle([alert.id for alert in found])
                 pause_s = 0.5
+                stop.wait(0 if url else 0.5)
             else:
                 stop.wait(0.5)
         except SQLAlchemyError as error:
@@ -75,9 +84,14 @@ def post_alerts(outbox: Outbox, url: str | None, stop: threading.Event) -> None:
             stop.wait(1)
 
 
-def _post(url: str, alert: Alert) -> str | None:
-    """What went wrong, without the URL, which often holds a secret. Chat services show `text`."""
-    body = msgspec.json.encode(msgspec.structs.asdict(alert) | {"text": f"{alert.site}: {alert.message}"})
+def _with_text(alert: Alert) -> dict[str, Any]:
+    """Chat services show `text`."""
+    return msgspec.structs.asdict(alert) | {"text": f"{alert.site}: {alert.message}"}
+
+
+def post(url: str, content: dict[str, Any]) -> str | None:
+    """Try once. Gives what went wrong, without the URL, which often holds a secret."""
+    body = msgspec.json.encode(content)
     headers = {"Content-Type": "application/json", "User-Agent": "noisepost"}
     try:
         urllib.request.build_opener(_StayPut).open(

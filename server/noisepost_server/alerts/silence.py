@@ -4,24 +4,36 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from noisepost.times import format_duration, parse_duration
-from noisepost_server.config import AlertsConfig
+from noisepost.times import format_duration
+from noisepost_server.config import Sites
+from noisepost_server.model.alert import OF_NOISE
 from noisepost_server.store import ledger
 from noisepost_server.store.database import Database
-from noisepost_server.store.schema import alerts, terminals
+from noisepost_server.store.schema import alerts, streams, terminals
 
-_LEAST_S = 600.0
-_USUAL_INTERVAL_S = 900.0
 _BATCH = 500
+_IMPORTED_ONLY = (
+    terminals.c.reported_s.is_(None)
+    & terminals.c.status.is_(None)
+    & sa.exists().where(
+        streams.c.terminal == terminals.c.terminal, streams.c.stream.startswith(ledger.IMPORT)
+    )
+)
 
 
 class Silence:
-    """Time in which the server itself was not listening is no terminal's silence."""
+    """Time in which the server itself was not listening is no terminal's silence.
 
-    def __init__(self, database: Database, config: AlertsConfig) -> None:
-        self._database = database
-        self._fixed_s = None if config.silence is None else parse_duration(config.silence)
-        self.shortest_s = self._fixed_s or _LEAST_S
+    None is expected to report that is retired, or between deployments, or has only ever had imports.
+    """
+
+    def __init__(self, database: Database, sites: Sites) -> None:
+        self._database, self._sites = database, sites
+
+    @property
+    def shortest_s(self) -> float:
+        """The least that any terminal may be quiet for."""
+        return self._sites.config.alerts.silence_s(0)
 
     def suspects(self, now_s: float, listening_since_s: float) -> list[Sequence[str]]:
         """Batches of terminals that may have been quiet for too long, and have no alert for it."""
@@ -32,23 +44,39 @@ class Silence:
         )
         quiet = sa.func.coalesce(terminals.c.reported_s, terminals.c.known_s) < now_s - self.shortest_s
         with self._database.read() as connection:
-            names = connection.scalars(sa.select(terminals.c.terminal).where(quiet, ~told)).all()
+            found = connection.scalars(sa.select(terminals.c.terminal).where(quiet, ~told, ~_IMPORTED_ONLY))
+            names = [name for name in found if self._sites.is_expected(name, round(now_s * 1000))]
         return [names[first : first + _BATCH] for first in range(0, len(names), _BATCH)]
 
     def check(self, names: Sequence[str], now_s: float, listening_since_s: float) -> None:
         """Begin an episode for each that has."""
         with self._database.write() as connection, ledger.accounts(connection, names, now_s) as opened:
-            for account in opened.values():
-                heard_s, allowed_s = (
-                    account.row["reported_s"] or account.row["known_s"],
-                    self._allowed_s(account),
-                )
-                if now_s - max(heard_s, listening_since_s) >= allowed_s:
+            for name, account in opened.items():
+                starts_s = [own.from_ms / 1000 for own in self._sites[name].deployments]
+                heard_s = account.row["reported_s"] or account.row["known_s"]
+                since_s = max([heard_s, *(start_s for start_s in starts_s if start_s <= now_s)])
+                allowed_s = self._sites.config.alerts.silence_s(account.interval_s)
+                if now_s - max(since_s, listening_since_s) >= allowed_s:
                     message = f"No report for {format_duration(allowed_s)}; check the power and the network."
-                    account.episodes.begin("silence", heard_s, message)
+                    account.episodes.begin("silence", since_s, message)
 
-    def _allowed_s(self, account: ledger.Standing) -> float:
-        interval_s = account.status.interval_s if account.status else None
-        if not interval_s and (latest := account.latest):
-            interval_s = (latest.end - latest.start).total_seconds()
-        return self._fixed_s or max(3 * (interval_s or _USUAL_INTERVAL_S), _LEAST_S)
+    def excuse(self, now_s: float) -> None:
+        """End the faults of terminals that are no longer expected: no report may ever come to end them."""
+        query = sa.select(alerts.c.terminal, alerts.c.kind, alerts.c.subject, _IMPORTED_ONLY).where(
+            alerts.c.end_s.is_(None),
+            alerts.c.kind.not_in(OF_NOISE),
+            alerts.c.terminal == terminals.c.terminal,
+        )
+        with self._database.read() as connection:
+            rows = connection.execute(query).all()
+        over = [row for row in rows if self._is_excused(row[0], row[1], row[3], now_s)][:_BATCH]
+        if over:
+            names = {row[0] for row in over}
+            with self._database.write() as connection, ledger.accounts(connection, names, now_s) as opened:
+                for name, kind, subject, _ in over:
+                    opened[name].episodes.end(kind, now_s, subject)
+
+    def _is_excused(self, name: str, kind: str, imported_only: bool, now_s: float) -> bool:
+        if kind == "silence":
+            return imported_only or not self._sites.is_expected(name, round(now_s * 1000))
+        return name in self._sites.stored.retired

@@ -17,6 +17,7 @@ from noisepost_server.model.names import is_terminal
 from noisepost_server.model.quarantine import Quarantined
 from noisepost_server.model.terminal import Terminal
 from noisepost_server.store import ledger, queries
+from noisepost_server.store.episodes import alert_of
 from noisepost_server.web.parts import Served
 from noisepost_server.web.roles import needs
 
@@ -79,7 +80,7 @@ def list_alerts(
 ) -> Response:
     """Alerts, the last raised first."""
     rows = queries.alert_rows(parts.database, checked_name(terminal) or None, is_open, before, limit + 1)
-    items = [Alert.of(row, parts.sites[row.terminal].name) for row in rows[:limit]]
+    items = [alert_of(row, parts.sites) for row in rows[:limit]]
     return page(request, items, {"before": items[-1].id} if len(rows) > limit else None)
 
 

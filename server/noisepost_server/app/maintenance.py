@@ -10,7 +10,7 @@ from itertools import groupby
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
-from noisepost_server.alerts import limits
+from noisepost_server.alerts import health, limits
 from noisepost_server.alerts.silence import Silence
 from noisepost_server.config import Config, Sites
 from noisepost_server.indicators.days import day_rollups
@@ -40,7 +40,7 @@ class Maintenance:
 
     def __init__(self, config: Config, database: Database, sites: Sites) -> None:
         self._database, self._sites = database, sites
-        self._silence = Silence(database, config.alerts)
+        self._silence = Silence(database, sites)
         self.listening_since_s: float | None = None
         self._tasks = [
             _Task(1.0, self._roll_days),
@@ -100,6 +100,8 @@ class Maintenance:
 
     def _find_silent(self) -> Iterator[None]:
         now_s = time.time()
+        self._silence.excuse(now_s)
+        yield from health.check(self._database, self._sites, now_s)
         for names in self._silence.suspects(now_s, self.listening_since_s or now_s):
             self._silence.check(names, now_s, self.listening_since_s or now_s)
             yield

@@ -13,6 +13,7 @@ from noisepost.errors import InputError
 from noisepost.reports.model import Report
 from noisepost_server.alerts.faults import Faults
 from noisepost_server.alerts.limits import note_sites
+from noisepost_server.alerts.notifying import Notifier
 from noisepost_server.alerts.sending import Outbox, post_alerts
 from noisepost_server.app.maintenance import Maintenance
 from noisepost_server.app.reloading import ConfigFile, Reloader
@@ -62,10 +63,12 @@ class Server:
                 timeout_graceful_shutdown=3,
             )
         )
-        webhook = (Outbox(self.database, self.sites, "post_s"), config.alerts.webhook, self.worker.stop)
+        webhook = (Outbox(self.database, self.sites, "post_s"), self.sites, self.worker.stop)
         reloader = Reloader(file, self.database, self.sites, gate)
+        notifier = Notifier(self.database, self.sites)
         self._threads = [
             threading.Thread(target=reloader.run, args=(self.worker.stop,), name="reload", daemon=True),
+            threading.Thread(target=notifier.run, args=(self.worker.stop,), name="notifier", daemon=True),
             threading.Thread(target=post_alerts, args=webhook, name="webhook", daemon=True),
             threading.Thread(target=self.worker.run, name="ingest", daemon=True),
             threading.Thread(target=self._web.run, args=([self._socket],), name="web", daemon=True),
@@ -83,7 +86,7 @@ class Server:
 
     def store(self, reports: Iterable[Report]) -> int:
         """Store history without the broker, before or inside `with`. Gives the number of new reports."""
-        return writer.store_reports(self.database, reports, time.time(), Faults())
+        return writer.store_reports(self.database, reports, time.time(), Faults(self.sites))
 
     def start(self, *, ingest: bool = True) -> None:
         """Without `ingest` it only serves what is stored."""

@@ -8,11 +8,11 @@ import sqlalchemy as sa
 from noisepost.reports.messages import Live
 from noisepost.times import utc
 from noisepost_server.config import Site, Sites
-from noisepost_server.model.alert import Alert
 from noisepost_server.model.terminal import SiteInfo, Terminal
 from noisepost_server.model.verdict import Judged
 from noisepost_server.store import ledger, ranges
 from noisepost_server.store.database import Database
+from noisepost_server.store.episodes import alert_of
 from noisepost_server.store.schema import alerts, live
 
 LIVE_S = 15.0
@@ -31,7 +31,7 @@ def fleet(database: Database, sites: Sites, query: sa.Select[Any], now_s: float)
                 found[name].live = _LIVE.decode(body)
         going_on = (alerts.c.terminal.in_(found), alerts.c.end_s.is_(None))
         for row in connection.execute(alerts.select().where(*going_on).order_by(alerts.c.id)):
-            found[row.terminal].alerts.append(Alert.of(row, sites[row.terminal].name))
+            found[row.terminal].alerts.append(alert_of(row, sites))
     return list(found.values())
 
 

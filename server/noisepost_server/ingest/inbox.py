@@ -9,7 +9,6 @@ from paho.mqtt.client import MQTTMessage
 from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from noisepost.reports.messages import Live
-from noisepost_server.alerts.faults import Faults
 from noisepost_server.ingest.link import WINDOW, Listener
 from noisepost_server.store import writer
 from noisepost_server.store.database import Database, cause_of
@@ -33,8 +32,8 @@ class _Waiting(NamedTuple):
 class Inbox:
     """Commit, then acknowledge. If the database fails, the messages stay here and at the broker."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, observer: writer.Observer) -> None:
+        self._database, self._observer = database, observer
         self._waiting: list[_Waiting] = []
         self._live: dict[str, tuple[float, Live]] = {}
         self._bytes = 0
@@ -112,13 +111,15 @@ class Inbox:
     def _store(self, items: list[Item]) -> writer.Outcome:
         """A message that breaks the commit by its contents is found by halving, and set aside."""
         try:
-            return writer.commit(self._database, items, time.time(), Faults())
+            return writer.commit(self._database, items, time.time(), self._observer)
         except Exception as error:
             if not items or (isinstance(error, SQLAlchemyError) and not isinstance(error, DataError)):
                 raise
             if len(items) == 1:
                 log.exception("a message could not be stored")
-                return writer.commit(self._database, [_unstorable(items[0], error)], time.time(), Faults())
+                return writer.commit(
+                    self._database, [_unstorable(items[0], error)], time.time(), self._observer
+                )
         first, second = self._store(items[: len(items) // 2]), self._store(items[len(items) // 2 :])
         return writer.Outcome(
             first.stored + second.stored,

@@ -12,6 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from noisepost.errors import InputError
 from noisepost.mqtt import BrokerError
 from noisepost.reports.messages import topic
+from noisepost_server.alerts.faults import Faults
 from noisepost_server.config import Config, Sites
 from noisepost_server.ingest.inbox import Inbox
 from noisepost_server.ingest.link import Listener, Speaker, subscriptions
@@ -49,7 +50,7 @@ class Worker:
         shared = not database.is_sqlite if config.share is None else config.share
         self._group = group_of(database) if shared else None
         self._client_id = group_of(database) + (f"-{secrets.token_hex(4)}" if shared else "")
-        self.inbox = Inbox(database)
+        self.inbox = Inbox(database, Faults(sites))
         self._sessions = Sessions(database, config.mqtt, self._client_id, self.inbox.salvage)
         self._publisher, self._maintenance = Publisher(config, database, sites), maintenance
         self._links: _Links | None = None

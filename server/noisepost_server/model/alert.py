@@ -7,11 +7,23 @@ from msgspec import Struct
 
 from noisepost.times import utc
 
-Kind = Literal["exceedance", "silence", "stuck", "check_failed"]
+Kind = Literal[
+    "exceedance",
+    "warning",
+    "silence",
+    "stuck",
+    "check_failed",
+    "no_data",
+    "duplicate_name",
+    "refused",
+    "fault",
+]
+OF_NOISE: tuple[Kind, ...] = ("exceedance", "warning")
+"""These belong to a site. All others are faults of a terminal."""
 
 
 class Alert(Struct):
-    """One episode. `subject` is the figure that exceeds its limit; `end` is null while it goes on."""
+    """One episode. `subject` is its rule, or the problem of a `fault`; `end` is null while it goes on."""
 
     id: int
     terminal: str
@@ -21,11 +33,10 @@ class Alert(Struct):
     start: datetime
     end: datetime | None
     message: str
+    site_id: str | None = None
 
     @classmethod
-    def of(cls, row: Any, site: str) -> "Alert":
-        """From its row."""
-        end = None if row.end_s is None else utc(row.end_s)
-        return cls(
-            row.id, row.terminal, site, row.kind, row.subject or None, utc(row.start_s), end, row.message
-        )
+    def of(cls, row: Any, site: str, site_id: str | None = None) -> "Alert":
+        """From its row, and the name of its site."""
+        times = (utc(row.start_s), None if row.end_s is None else utc(row.end_s))
+        return cls(row.id, row.terminal, site, row.kind, row.subject or None, *times, row.message, site_id)

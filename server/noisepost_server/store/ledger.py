@@ -21,6 +21,8 @@ _LATEST = msgspec.json.Decoder(Latest)
 _STATUS = msgspec.json.Decoder(Status)
 _encode = msgspec.json.encode
 _PAGE = 1000
+IMPORT = "import-"
+"""How the name of a stream begins whose reports were imported, and not sent by the terminal."""
 
 
 @dataclass(slots=True)
@@ -30,12 +32,16 @@ class Stream:
     have: Ranges = field(default_factory=list)
     refused: Ranges = field(default_factory=list)
     latest: Latest | None = None
+    first_ms: int | None = None
+    duplicate: bool = False
     changed: bool = False
 
     @classmethod
-    def of(cls, have: bytes, refused: bytes, latest: bytes | None) -> "Stream":
+    def of(cls, row: Any) -> "Stream":
         """From its row."""
-        return cls(_RANGES.decode(have), _RANGES.decode(refused), _LATEST.decode(latest) if latest else None)
+        _, _, have, refused, latest, first_ms, duplicate = row
+        seqs = (_RANGES.decode(have), _RANGES.decode(refused))
+        return cls(*seqs, _LATEST.decode(latest) if latest else None, first_ms, bool(duplicate))
 
 
 @dataclass(slots=True)
@@ -60,7 +66,7 @@ class Standing:
         named = self.streams.get(self.status.stream or "") if self.status else None
         if named and named.latest:
             return named.latest
-        candidates = [stream.latest for stream in self.streams.values() if stream.latest]
+        candidates = [stream.latest for stream in self.sent.values() if stream.latest]
         return max(candidates, key=lambda latest: (latest.start, latest.stream), default=None)
 
     @property
@@ -68,7 +74,19 @@ class Standing:
         """The stream that the terminal writes now."""
         if self.status and self.status.stream:
             return self.status.stream
-        return latest.stream if (latest := self.latest) else min(self.streams, default=None)
+        return latest.stream if (latest := self.latest) else min(self.sent, default=None)
+
+    @property
+    def sent(self) -> dict[str, Stream]:
+        """The streams that were not imported."""
+        return {name: stream for name, stream in self.streams.items() if not name.startswith(IMPORT)}
+
+    @property
+    def interval_s(self) -> float:
+        """As the terminal states it, or as its last report shows, or else the usual."""
+        if self.status and self.status.interval_s:
+            return self.status.interval_s
+        return (latest.end - latest.start).total_seconds() if (latest := self.latest) else 900.0
 
 
 @dataclass(slots=True)
@@ -76,6 +94,8 @@ class Account(Standing):
     """A standing that is locked, and may be changed."""
 
     episodes: Episodes
+    voided_ms: tuple[int, int] | None = None
+    """A time whose stored reports have just turned out to be of two terminals."""
 
 
 def _fitted(ranges: Ranges, oldest_seq: int) -> Ranges:
@@ -93,10 +113,8 @@ def standings(connection: sa.Connection, query: sa.Select[Any]) -> dict[str, Sta
     found = {
         row["terminal"]: Standing(row, row["status"] and _STATUS.decode(row["status"]), {}) for row in rows
     }
-    for terminal, stream, *stored in connection.execute(
-        streams.select().where(streams.c.terminal.in_(found))
-    ):
-        found[terminal].streams[stream] = Stream.of(*stored)
+    for own in connection.execute(streams.select().where(streams.c.terminal.in_(found))):
+        found[own[0]].streams[own[1]] = Stream.of(own)
     return found
 
 
@@ -148,6 +166,7 @@ def accounts(connection: sa.Connection, names: Collection[str], now_s: float) ->
     changed = [
         {"terminal": terminal, "stream": stream, "have": _encode(own.have), "refused": _encode(own.refused)}
         | {"latest": _encode(own.latest) if own.latest else None}
+        | {"first_ms": own.first_ms, "duplicate": own.duplicate}
         for terminal, account in opened.items()
         for stream, own in account.streams.items()
         if own.changed

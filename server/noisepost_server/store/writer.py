@@ -12,11 +12,12 @@ import sqlalchemy as sa
 from noisepost.errors import InputError
 from noisepost.reports.messages import Ack, Live, Status, topic
 from noisepost.reports.model import Event, Report
+from noisepost_server.model.names import is_terminal
 from noisepost_server.store import ranges, schema
 from noisepost_server.store.bulk import add, append, put
 from noisepost_server.store.database import Database
 from noisepost_server.store.intake import Item, Notice, Received, Refusal, examine, refusal
-from noisepost_server.store.ledger import Account, Stream, accounts
+from noisepost_server.store.ledger import IMPORT, Account, Stream, accounts
 from noisepost_server.store.measure import latest_of, ms
 from noisepost_server.store.schema import DAY_MS
 
@@ -45,9 +46,11 @@ class Outcome:
 class Observer(Protocol):
     """Sees each message within the transaction that stores it, and may begin or end episodes."""
 
-    def see_report(self, account: Account, report: Report, now_s: float, *, newest: bool) -> None: ...
+    def see_report(self, account: Account, item: Received, now_s: float, *, newest: bool) -> None: ...
 
-    def see_status(self, account: Account, status: Status) -> None: ...
+    def see_status(self, account: Account, status: Status, now_s: float) -> None: ...
+
+    def see_refusal(self, account: Account, item: Refusal, now_s: float) -> None: ...
 
 
 def commit(
@@ -55,11 +58,13 @@ def commit(
 ) -> Outcome:
     """Store the items, all or none. With no observer they raise no alert."""
     names = {name for item in items if (name := _terminal_of(item))}
-    with database.write() as connection, accounts(connection, names, now_s) as opened:
-        batch = _Batch(connection, opened, now_s, observer)
-        for item in items:
-            batch.take(item)
-        return batch.finish()
+    with database.write() as connection:
+        names |= _known(connection, {_sender(item) for item in items if isinstance(item, Refusal)} - names)
+        with accounts(connection, names, now_s) as opened:
+            batch = _Batch(connection, opened, now_s, observer)
+            for item in items:
+                batch.take(item)
+            return batch.finish()
 
 
 def store_reports(
@@ -94,6 +99,18 @@ def _terminal_of(item: Item) -> str | None:
     return item.terminal
 
 
+def _sender(item: Refusal) -> str:
+    """Whose report it was meant to be, by its topic; empty for any other message."""
+    terminal, _, kind = item.topic.removeprefix("noisepost/").partition("/")
+    return terminal if kind in ("report", "backfill") and is_terminal(terminal) else ""
+
+
+def _known(connection: sa.Connection, names: set[str]) -> set[str]:
+    """Rubbish on a topic makes no new terminal."""
+    column = schema.terminals.c.terminal
+    return set(connection.scalars(sa.select(column).where(column.in_(names)))) if names else set()
+
+
 class _Batch:
     def __init__(
         self, connection: sa.Connection, opened: dict[str, Account], now_s: float, observer: Observer | None
@@ -120,6 +137,7 @@ class _Batch:
         self._write_reports(stored)
         self._write_revisions(stored)
         self._write_events(stored)
+        self._write_voided()
         self._write_quarantine()
         for terminal, stream in sorted(
             self._touched, key=lambda key: key[1] == self._accounts[key[0]].current
@@ -140,19 +158,28 @@ class _Batch:
         ranges.include(stream.have, item.seq)
         ranges.exclude(stream.refused, item.seq)
         stream.changed = True
-        row = account.row
-        row["reported_s"] = self._now_s
-        if row["judged_ms"] is None or item.start_ms < row["judged_ms"]:
-            row["due"], row["judged_ms"] = True, item.start_ms
-        elif row["judge_at_ms"] is None or item.end_ms >= row["judge_at_ms"]:
-            row["due"] = True
+        sent = not item.stream.startswith(IMPORT)
+        if "clock_unsynced" not in item.report.flags and (
+            stream.first_ms is None or item.start_ms < stream.first_ms
+        ):
+            stream.first_ms = item.start_ms
         newest = False
         if stream.latest is None or item.seq > stream.latest.seq:
             stream.latest = latest_of(item.report, item.stream, item.seq)
             if newest := account.latest is stream.latest:
                 self._outcome.newest.append(item)
-        if self._observer:
-            self._observer.see_report(account, item.report, self._now_s, newest=newest)
+        if sent:
+            account.row["reported_s"] = self._now_s
+        self._change(account, item.start_ms, item.end_ms)
+        if sent and self._observer:
+            self._observer.see_report(account, item, self._now_s, newest=newest)
+
+    def _change(self, account: Account, from_ms: int, to_ms: int) -> None:
+        row = account.row
+        if row["judged_ms"] is None or from_ms < row["judged_ms"]:
+            row["due"], row["judged_ms"] = True, from_ms
+        elif row["judge_at_ms"] is None or to_ms >= row["judge_at_ms"]:
+            row["due"] = True
 
     def _repeat(self, item: Received) -> None:
         """The first report of an identity stays. Another spelling of the same JSON is no conflict."""
@@ -177,7 +204,7 @@ class _Batch:
 
     def _status(self, account: Account, status: Status) -> None:
         if self._observer:
-            self._observer.see_status(account, status)
+            self._observer.see_status(account, status, self._now_s)
         if not status.online and account.status:  # A will knows little: keep what was last heard.
             given = {
                 name: value for name, value in msgspec.structs.asdict(status).items() if value is not None
@@ -208,6 +235,15 @@ class _Batch:
         ]
         put(self._connection, schema.revisions, rows, _REVISED)
 
+    def _write_voided(self) -> None:
+        """All cached days are made anew, as the streams may have overlapped before `first_ms` was kept."""
+        table = schema.revisions
+        for terminal, account in self._accounts.items():
+            if account.voided_ms:
+                own = table.update().where(table.c.terminal == terminal)
+                self._connection.execute(own.values(revision=table.c.revision + 1))
+                self._change(account, *account.voided_ms)
+
     def _write_events(self, stored: list[Received]) -> None:
         """An event comes on its own and again in a report. The report's is the one that stays."""
         final = {(item.terminal, ms(event.start)): event for item in stored for event in item.report.events}
@@ -222,6 +258,7 @@ class _Batch:
         refused, table = self._outcome.refused[-QUARANTINE_ROWS:], schema.quarantine
         if not refused:
             return
+        self._observe_refusals(refused)
         rows = [
             {"fingerprint": item.fingerprint, "received_s": self._now_s, "topic": item.topic}
             | {"reason": item.reason, "size": item.size, "excerpt": item.excerpt}
@@ -230,6 +267,16 @@ class _Batch:
         add(self._connection, table, rows)
         overflow = sa.select(table.c.id).order_by(table.c.id.desc()).offset(QUARANTINE_ROWS).limit(1)
         self._connection.execute(table.delete().where(table.c.id <= overflow.scalar_subquery()))
+
+    def _observe_refusals(self, refused: list[Refusal]) -> None:
+        """A retained message comes again with every connection, and is then no news."""
+        column = schema.quarantine.c.fingerprint
+        query = sa.select(column).where(column.in_([item.fingerprint for item in refused]))
+        seen = set(self._connection.scalars(query))
+        for item in refused:
+            account = self._accounts.get(_sender(item))
+            if self._observer and account and item.fingerprint not in seen:
+                self._observer.see_refusal(account, item, self._now_s)
 
 
 def _same_json(first: bytes, second: bytes) -> bool:

@@ -6,6 +6,7 @@ from sqlalchemy import (
     Column,
     Double,
     Index,
+    Integer,
     LargeBinary,
     Table,
     Text,
@@ -26,6 +27,8 @@ terminals = Table(
     Column("judged_ms", BigInteger),  # Verdicts hold up to here.
     Column("judge_at_ms", BigInteger),  # The end of the next period that needs one.
     Column("due", Boolean, nullable=False),  # The verdicts are out of date.
+    Column("symptoms", LargeBinary),  # What may become a fault if it lasts.
+    Column("troubled_s", Double),  # Since when its health has had a problem that is not yet announced.
     Index("terminals_due", "due"),
 )
 
@@ -40,10 +43,37 @@ alerts = Table(
     Column("end_s", Double),
     Column("message", Text, nullable=False),
     Column("publish_s", Double),  # When to send it next on MQTT,
-    Column("post_s", Double),  # and to the webhook. Null once it is sent.
+    Column("post_s", Double),  # to the webhook,
+    Column("notify_s", Double),  # and into `deliveries`. Null once it is sent.
+    Column("site", Name),  # Of an exceedance or a warning.
+    Column("level_db", Double),  # Of the window that an exceedance announced.
     Index("alerts_by_terminal", "terminal", "end_s"),
     Index("alerts_open", "end_s"),
     Index("alerts_to_publish", "publish_s"),
     Index("alerts_to_post", "post_s"),
+    Index("alerts_to_notify", "notify_s"),
+    Index("alerts_by_site", "site", "end_s"),
     sqlite_autoincrement=True,
+)
+
+# Each destination of each recipient, by its place among them. No address is kept here.
+mailboxes = Table(
+    "mailboxes",
+    metadata,
+    Column("recipient", Name, primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("due_s", Double, nullable=False),  # It gets nothing before this.
+    Column("paid_s", Double, nullable=False),
+    Column("leased_s", Double),  # A worker is sending to it until then.
+    Column("failures", Integer, nullable=False),
+    Column("failure", Text),
+)
+
+# The alerts that a destination has yet to accept.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("recipient", Name, primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("alert", BigInteger, primary_key=True),
 )

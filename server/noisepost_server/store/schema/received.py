@@ -2,6 +2,7 @@
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Double,
     Index,
@@ -23,6 +24,8 @@ streams = Table(
     Column("have", LargeBinary, nullable=False),
     Column("refused", LargeBinary, nullable=False),
     Column("latest", LargeBinary),
+    Column("first_ms", BigInteger),  # The earliest start of its reports whose clock was set, since version 2.
+    Column("duplicate", Boolean),  # It went on beside another stream of its terminal.
 )
 
 # Each report as it was sent, compressed.

@@ -1,0 +1,41 @@
+"""`noisepost-server notify`."""
+
+from pathlib import Path
+
+import click
+
+from noisepost.cli.output import json_option, print_json, print_table
+from noisepost.errors import InputError
+from noisepost_server.alerts.recipients import Message, send
+from noisepost_server.alerts.sending import post
+from noisepost_server.cli.options import config_option, configured
+from noisepost_server.config import Sites
+
+_TEST = Message("noisepost: test message", "This is a test. Alerts from noisepost will reach you this way.")
+_WEBHOOK = "(the webhook)"
+
+
+@click.command("notify")
+@click.argument("names", metavar="[RECIPIENT]...", nargs=-1)
+@config_option
+@json_option
+def command(names: tuple[str, ...], config_path: Path | None, as_json: bool) -> None:
+    """Send a test message to these recipients; or to all, and the webhook.
+
+    It exits with 1 if any could not be reached. The server need not be running.
+    """
+    sites = Sites(configured(config_path))
+    outcome = send(sites.recipients, names or list(sites.recipients), _TEST)
+    if not names and (webhook := sites.config.alerts.webhook):
+        outcome[_WEBHOOK] = post(webhook, {"kind": "test", "message": _TEST.body, "text": _TEST.body})
+    if not outcome:
+        raise InputError("there are no recipients; name them under [alerts.recipients], and give --config")
+    if as_json:
+        print_json(
+            {"items": [{"recipient": n, "sent": not why, "reason": why} for n, why in outcome.items()]}
+        )
+    else:
+        rows = ((name, f"failed: {why}" if why else "sent") for name, why in outcome.items())
+        print_table(rows, ("Recipient", "Test message"))
+    if any(outcome.values()):
+        raise SystemExit(1)
