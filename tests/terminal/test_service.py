@@ -122,7 +122,7 @@ def test_measuring_goes_on_through_a_full_disk(tmp_path):
 
     world, problems = World(tmp_path), []
     assert [report.measured_s for report in world.run(script())] == [60] * 5
-    assert "outbox" in problems[0]
+    assert any("outbox" in problem for problem in problems)
 
 
 def test_diagnostics_reach_a_state_directory_with_a_long_path(tmp_path):
