@@ -8,9 +8,11 @@ from rich.pretty import pretty_repr
 from noisepost import settings
 from noisepost.errors import InputError
 from noisepost.mqtt import V5, BrokerError, MqttConfig, connect
+from noisepost.terminal.delivery.link import Link, Parcel
 from noisepost.terminal.delivery.probe import probe
 from tests.support.broker import Mosquitto
-from tests.support.processes import free_port, require
+from tests.support.delivery import Listener
+from tests.support.processes import free_port, require, wait_for
 
 SECRET = "s3cr:et@/#pw"
 
@@ -31,6 +33,8 @@ def guarded(tmp_path_factory):
         ("mqtt://broker.example", "broker.example", 1883, False),
         (" MQTTS://broker.example/ ", "broker.example", 8883, True),
         ("mqtts://elm:a@b@[::1]:9", "::1", 9, True),
+        ("ws://broker.example", "broker.example", 80, False),
+        ("wss://elm:a/b@broker.example/city/mqtt", "broker.example", 443, True),
     ],
 )
 def test_urls_give_host_port_and_tls(url, host, port, tls):
@@ -50,6 +54,10 @@ def test_urls_give_host_port_and_tls(url, host, port, tls):
         ('url = "mqtts://localhost"\nkey_file = "elm.key"', "cert_file"),
         ('url = "mqtt://localhost"\npassword_file = "password"', "username"),
         ('url = "mqtt://localhost"\nkeepalive = "0s"', "from 5s"),
+        ('url = "mqtt://localhost/mqtt"', "only a ws://"),
+        ('url = "ws://localhost"\nca_file = "ca.crt"', "wss://"),
+        ('url = "mqtt://localhost"\nbacklog_rate = 0', "reports a second"),
+        ('url = "mqtt://localhost"\nbacklog_rate = nan', "backlog_rate"),
     ],
 )
 def test_bad_settings_name_the_cure_and_never_the_password(tmp_path, text, cure):
@@ -107,3 +115,45 @@ def test_a_port_of_another_protocol_says_so():
         threading.Thread(target=answer, daemon=True).start()
         config = MqttConfig(url=f"mqtt://127.0.0.1:{server.getsockname()[1]}", protocol="5")
         assert "did not answer as an MQTT broker" in probe(config, "elm").error
+
+
+def test_a_token_in_a_websocket_url_is_not_shown():
+    assert MqttConfig(url="wss://broker.example/mqtt?token=s3cr").address == "wss://broker.example:443/mqtt"
+
+
+def test_a_metered_link_pings_less_unless_told_otherwise():
+    keys = ({}, {"metered": True}, {"metered": True, "keepalive": "60s"})
+    assert [MqttConfig(url="mqtt://localhost", **one).keepalive_s for one in keys] == [60, 240, 60]
+
+
+@pytest.mark.parametrize("protocol", ["auto", "5", "3.1.1"])
+@pytest.mark.parametrize("retains", [True, False])
+def test_the_probe_finds_out_whether_a_broker_retains_and_leaves_the_status_alone(
+    tmp_path, protocol, retains
+):
+    with (
+        Mosquitto(tmp_path, f"allow_anonymous true\nretain_available {str(retains).lower()}") as broker,
+        Listener(broker.url) as dashboard,
+    ):
+        result = probe(MqttConfig(url=broker.url, protocol=protocol), "elm")
+        dashboard.wait("live")
+    assert (result.error, result.retains, dashboard.on("status")) == (None, retains, [])
+    assert any("retain_available" in warning for warning in result.warnings) != retains
+
+
+def test_a_websocket_towards_a_plain_port_says_so(mosquitto):
+    assert (
+        "did not open a WebSocket" in probe(MqttConfig(url=f"ws://127.0.0.1:{mosquitto.port}"), "elm").error
+    )
+
+
+def test_a_websocket_that_takes_a_message_in_parts_loses_none(tmp_path):
+    bodies = [str(digit) * 100_000 for digit in range(5)]
+    with Mosquitto(tmp_path, websocket="") as broker, Listener(broker.url) as dashboard:
+        link = Link(MqttConfig(url=f"ws://127.0.0.1:{broker.websocket_port}"), "elm", None)
+        link.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 16384)
+        for body in bodies:
+            link.send(Parcel("noisepost/elm/report", f'"{body}"'.encode()))
+        wait_for(lambda: link.poll(0.05) and not link.in_flight, "the broker's answers")
+        link.close(cleanly=True)
+        assert dashboard.wait("report", 5) == bodies

@@ -133,3 +133,18 @@ def test_the_clock_and_the_supply_are_judged(tmp_path, error_s, synced, throttle
     world.error_s, world.kernel_synced = error_s, synced
     findings = Doctor(world.config, Hardware(clock=world, sys=tmp_path / "sys")).findings()
     assert tuple(one.status for one in findings if one.check in ("clock", "power")) == expected
+
+
+def test_reports_that_the_broker_took_and_no_server_confirmed_warn(tmp_path, mosquitto):
+    mqtt = f'[mqtt]\nurl = "{mosquitto.url}"'
+    invoke("run", "--config", configure(tmp_path, STREET + f'duration = "6s"\n{mqtt}', "1s"))
+    backlog = doctor(tmp_path, STREET + mqtt)[1]["backlog"]
+    assert backlog["status"] == "warn" and backlog["detail"].startswith("0 reports wait for the broker")
+    assert "noisepost-server" in backlog["cure"]
+
+
+@pytest.mark.parametrize(("interval", "status"), [("15m", "ok"), ("1m", "warn")])
+def test_an_interval_that_overdraws_a_metered_link_warns(tmp_path, mosquitto, interval, status):
+    world = World(tmp_path, STREET + f'[mqtt]\nurl = "{mosquitto.url}"\nmetered = true', interval)
+    findings = Doctor(world.config, Hardware(clock=world)).findings()
+    assert [one.status for one in findings if one.check == "data"] == [status]

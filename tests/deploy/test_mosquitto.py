@@ -1,5 +1,6 @@
 """deploy/mosquitto as it is shipped, but for the port and the folder."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -29,15 +30,16 @@ def certify(*args):
 @pytest.fixture(scope="module")
 def broker(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tls")
-    clients = [("client", name) for name in ("elm", "oak", "stolen", "noisepost-server", "dashboard")]
+    clients = [
+        ("client", name) for name in ("elm", "elm.2", "oak", "stolen", "noisepost-server", "dashboard")
+    ]
     for args in (("broker", "broker.example", "127.0.0.1"), *clients):
         result = certify(folder, *args)
         assert result.returncode == 0, result.stderr
     shutil.copy(DEPLOY / "acl", folder)
     text = (DEPLOY / "noisepost.conf").read_text()
-    with Mosquitto(
-        folder, text.replace("listener 8883", "").replace("/etc/mosquitto/noisepost", str(folder))
-    ) as one:
+    text, _, optional = text.replace("/etc/mosquitto/noisepost", str(folder)).partition("#listener 443\n")
+    with Mosquitto(folder, text.replace("listener 8883", ""), optional.replace("#", "")) as one:
         yield one
 
 
@@ -153,3 +155,34 @@ def test_certify_overwrites_nothing_and_refuses_unusable_names(broker, args):
     before = {file: file.read_bytes() for file in broker.folder.glob("*.key")}
     assert certify(broker.folder, *args).returncode == 2
     assert {file: file.read_bytes() for file in broker.folder.glob("*.key")} == before
+
+
+def test_home_assistant_discovers_a_terminal_with_a_dot_in_its_name(broker, tmp_path):
+    with (
+        Listener(user(broker, "dashboard"), "homeassistant/sensor/noisepost/#") as assistant,
+        Outbox(tmp_path, "elm.2") as outbox,
+    ):
+        uplink = Uplink(user(broker, "elm.2", home_assistant=True), outbox)
+        uplink.start()
+        sensors = assistant.wait("config", 5)
+        uplink.stop()
+    assert uplink.problems() == [] and {one["device"]["name"] for one in sensors} == {"elm.2"}
+    readable = r"homeassistant/sensor/[\w-]+/[\w-]+/config"
+    assert len({topic for topic, *_ in assistant.messages if re.fullmatch(readable, topic)}) == 5
+
+
+def test_the_websocket_listener_carries_reports_over_tls_under_the_same_acl(broker, tmp_path):
+    config = replace(user(broker, "oak"), url=f"wss://127.0.0.1:{broker.websocket_port}")
+    result = probe(config, "oak")
+    assert result.error is None and result.certificate_days == pytest.approx(3650, abs=1)
+    assert "ACL" in probe(config, "elm").error
+    assert "client certificate" in probe(replace(config, cert_file=None, key_file=None), "oak").error
+    with (
+        Listener(user(broker, "dashboard"), "noisepost/oak/report") as dashboard,
+        Outbox(tmp_path, "oak") as outbox,
+    ):
+        uplink = Uplink(config, outbox)
+        uplink.start()
+        outbox.add(report(0, values=9000))
+        assert len(dashboard.wait("report")[0]["short_leq"]["values"]) == 9000
+        uplink.stop()

@@ -49,7 +49,8 @@ class Listener:
             client.on_subscribe = lambda *_: subscribed.set()
 
         config = MqttConfig(url=config) if isinstance(config, str) else config
-        self.client = connect(config, client_id or f"listener-{id(self)}", prepare, session=session).client
+        self.connection = connect(config, client_id or f"listener-{id(self)}", prepare, session=session)
+        self.client = self.connection.client
         self.client.subscribe(topics, qos=1)
         self.client.loop_start()
         assert subscribed.wait(30)
@@ -91,4 +92,6 @@ class Acknowledger(Listener):
         if kind != "status":
             self.have.add((body["stream"], body["seq"]))
         have = merged((seq, seq) for stream, seq in set(self.have) if stream == body["stream"])
-        self.client.publish(f"{root}/ack", encode(Ack(schema=1, stream=body["stream"], have=have)), 1, True)
+        self.connection.publish(
+            f"{root}/ack", encode(Ack(schema=1, stream=body["stream"], have=have)), retain=True
+        )

@@ -15,8 +15,10 @@ import pytest
 from noisepost.mqtt import MqttConfig
 from noisepost.reports import Event, Health, Live
 from noisepost.terminal.delivery.archive import FILE_NAME
+from noisepost.terminal.delivery.dispatch import IN_FLIGHT, Dispatcher
 from noisepost.terminal.delivery.outbox import Outbox
-from noisepost.terminal.delivery.uplink import Uplink
+from noisepost.terminal.delivery.pace import USUAL
+from noisepost.terminal.delivery.uplink import NEWS_BURST, Uplink
 from noisepost.times import utc
 from tests.support import disk
 from tests.support.broker import Mosquitto
@@ -354,7 +356,15 @@ def test_home_assistant_finds_sensors_whose_templates_read_our_messages(mosquitt
         ("elm_LAFmax", "elm_L10", "elm_L90"), "None"
     )
     leq = sensors["elm_LAeq"]
-    assert render(leq, "value_template", "state_topic", flags=["uncalibrated"]) == "None"
+    assert render(leq, "value_template", "state_topic", flags=["wind"]) == "50.0"
+    bounded = {"value": 50.0, "low": 49.0, "high": 51.0, "reliable": True}
+    for flags, low in (([], 49.0), (["band_limited"], None)):
+        shown = render(leq, "json_attributes_template", "json_attributes_topic", LAeq=bounded, flags=flags)
+        assert json.loads(shown)["low"] == low
+    for flag in ("uncalibrated", "band_limited", "stuck", "microphone"):
+        assert {render(one, "value_template", "state_topic", flags=[flag]) for one in sensors.values()} == {
+            "None"
+        }
     assert render(leq, "availability_template", "availability_topic") == "online"
     assert json.loads(render(leq, "json_attributes_template", "json_attributes_topic"))["reliable"] is False
     assert (leq["device_class"], leq["unit_of_measurement"], leq["expire_after"]) == (
@@ -362,3 +372,87 @@ def test_home_assistant_finds_sensors_whose_templates_read_our_messages(mosquitt
         "dBA",
         1860,
     )
+
+
+@pytest.mark.parametrize("protocol", ["auto", "3.1.1"])
+def test_a_broker_that_retains_nothing_carries_reports_repairs_and_the_will(tmp_path, outbox, protocol):
+    def loses(kind, body):
+        return kind == "report" and body["seq"] == 2
+
+    with (
+        Mosquitto(tmp_path / "broker", "allow_anonymous true\nretain_available false") as broker,
+        Acknowledger(broker.url, loses) as server,
+        Relay(broker.port) as relay,
+        running(relay.url, outbox, protocol=protocol) as uplink,
+    ):
+        add(outbox, 3)
+        wait_until_acknowledged(outbox)
+        assert (server.seqs("report"), server.seqs("backfill"), uplink.problems()) == (upto(3), [2], [])
+        assert all(status["online"] for status in server.on("status"))
+        relay.cut()
+        wait_for(lambda: not server.on("status")[-1]["online"], "the will")
+
+
+def test_without_retain_home_assistant_is_told_again_when_it_starts(tmp_path, outbox):
+    with (
+        Mosquitto(tmp_path / "broker", "allow_anonymous true\nretain_available false") as broker,
+        Listener(broker.url, "homeassistant/sensor/#") as assistant,
+        running(broker.url, outbox, home_assistant=True),
+    ):
+        assistant.wait("config", 5)
+        assistant.client.publish("homeassistant/status", "online")
+        configs = assistant.wait("config", 10)
+    assert configs[5:] == configs[:5]
+
+
+def test_reports_and_repairs_pass_a_websocket(tmp_path, outbox):
+    def loses(kind, body):
+        return kind == "report" and body["seq"] == 7
+
+    add(outbox, 20, values=900)
+    with (
+        Mosquitto(tmp_path / "broker", websocket="") as broker,
+        Acknowledger(broker.url, loses) as server,
+        running(f"ws://127.0.0.1:{broker.websocket_port}", outbox),
+    ):
+        wait_until_acknowledged(outbox)
+    assert server.seqs("report") == upto(20) and 7 in server.seqs("backfill")
+
+
+@pytest.mark.parametrize(("rate", "sent"), [(0.5, 30), (2, 120)])
+def test_a_backlog_drains_at_the_rate_that_is_set(outbox, rate, sent):
+    add(outbox, 150)
+    dispatcher = Dispatcher(outbox)
+    dispatcher.set_pace(USUAL, rate)
+    for tenth in range(601):
+        for parcel in list(dispatcher.parcels(20, tenth / 10)):
+            dispatcher.returned(parcel, tenth / 10)
+    assert sent <= 150 - outbox.counts().backlog <= sent + IN_FLIGHT + 1
+
+
+def test_the_backlog_rate_reaches_the_broker(mosquitto, outbox):
+    add(outbox, 30)
+    with Listener(mosquitto.url) as dashboard, running(mosquitto.url, outbox, backlog_rate=0.01):
+        dashboard.wait("report", IN_FLIGHT)
+        time.sleep(0.5)
+        assert len(dashboard.on("report")) <= IN_FLIGHT + 1
+
+
+def test_a_metered_terminal_sends_whole_reports_and_news_and_little_else(mosquitto, outbox):
+    with Acknowledger(mosquitto.url) as server, running(mosquitto.url, outbox, metered=True) as uplink:
+        assert server.wait("status")[0]["metered"]
+        for second in range(20):
+            uplink.live(Live(utc(MARCH_S), 61.5, 63.0))
+            uplink.event(Event(utc(MARCH_S), 3.0, 80.0, 78.0))
+            uplink.status(Health(uptime_s=second, cpu_temperature_c=40 + second))
+        add(outbox, 1, values=900)
+        wait_until_acknowledged(outbox)
+        assert server.on("report") == [json.loads(outbox.payload((outbox.stream, 1)))]
+        assert [len(server.on(kind)) for kind in ("status", "live", "event")] == [1, 0, 0]
+
+        uplink.status(Health(door_open=True))
+        assert server.wait("status", 2)[-1]["health"]["door_open"]
+        for swing in range(40):  # A door that bangs in the wind.
+            uplink.status(Health(door_open=bool(swing % 2)))
+            time.sleep(0.01)
+        assert len(server.on("status")) <= 2 + NEWS_BURST

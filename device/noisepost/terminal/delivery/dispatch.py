@@ -15,17 +15,16 @@ from noisepost.terminal.delivery.backfill import Repair
 from noisepost.terminal.delivery.bookkeeping import Key, Ranges, between, size, without
 from noisepost.terminal.delivery.link import Parcel
 from noisepost.terminal.delivery.outbox import Outbox
+from noisepost.terminal.delivery.pace import USUAL, Allowance, Pace
 
 log = logging.getLogger(__name__)
 
 IN_FLIGHT = 8
-REPORTS_PER_S = 200.0
 MAX_LEAD = 100
 """How far a backlog runs ahead of a server that is answering."""
 QUIET_S = 5.0
 EXPRESS_EVERY_S = 0.5
-MAX_PAUSE_S = 30.0
-REVIEW_EVERY_S = 3600.0
+DISK_PAUSE_S = 30.0
 STRIKES = 3
 MAX_TOO_LARGE = 1000
 
@@ -40,15 +39,24 @@ class Dispatcher:
         self._largest_accepted = 0
         self._trial_at = math.inf
         self._too_large: dict[Key, int] = {}  # With their sizes.
+        self._repairs: defaultdict[str, Repair] = defaultdict(lambda: Repair(self._pace))
+        self._allowance = Allowance(IN_FLIGHT)
+        self.set_pace(USUAL, math.inf)
         self.begin(0.0)
+
+    def set_pace(self, pace: Pace, reports_per_s: float) -> None:
+        """It may change at any time."""
+        self._pace, self._every_s = pace, 1 / reports_per_s
+        for repair in self._repairs.values():
+            repair.pace = pace
 
     def begin(self, now: float) -> None:
         """A new connection: nothing is in flight, and no server has been heard."""
         self._flying: dict[Key, bool] = {}  # On `report`, in order; true once the broker is done with it.
         self._again: dict[Key, bool] = {}  # For `backfill`; true once it is in flight.
-        self._repairs: defaultdict[str, Repair] = defaultdict(Repair)
+        self._repairs.clear()
         self._to_review: set[str] = set()
-        self._review_at = self._send_at = self._express_at = self._resume_at = now
+        self._review_at = self._express_at = self._resume_at = now
         self._pause_s = 0.0
         self._expressed: Key | None = None
         self._heard_at = -math.inf
@@ -60,10 +68,10 @@ class Dispatcher:
 
     def parcels(self, room: int, now: float) -> Iterator[Parcel]:
         """Up to `room` reports whose turn it is."""
-        if now < self._resume_at:
+        if now < max(self._resume_at, self._allowance.next_at):
             return
         for key, name in self._candidates(now):
-            if room <= 0:
+            if room <= 0 or now < self._allowance.next_at:
                 return
             payload = self._outbox.payload(key)
             if payload is None:
@@ -74,9 +82,9 @@ class Dispatcher:
                 parcel.refuse_as_too_large()
             if name == self._report:
                 self._flying[key] = False
-                self._send_at = max(self._send_at, now - IN_FLIGHT / REPORTS_PER_S) + 1 / REPORTS_PER_S
             else:
                 self._again[key] = True
+            self._allowance.spend(now, self._every_s)
             room -= 1
             yield parcel
 
@@ -86,7 +94,7 @@ class Dispatcher:
         moments = [*asks, self._review_at]
         waiting = self._outbox.counts().backlog > len(self._flying) or not all(self._again.values())
         if waiting:
-            moments.append(min(max(self._resume_at, self._send_at, now + 0.01), now + 1))
+            moments.append(min(max(self._resume_at, self._allowance.next_at, now + 0.01), now + 1))
         return min(moments)
 
     def returned(self, parcel: Parcel, now: float) -> None:
@@ -135,13 +143,13 @@ class Dispatcher:
     def questions(self, now: float) -> list[str]:
         """The streams that the server should now be asked about."""
         if now >= self._trial_at and self._too_large:  # Has the limit been raised?
-            self._trial_at = now + REVIEW_EVERY_S
+            self._trial_at = now + self._pace.review_s
             oldest = next(iter(self._too_large))
             self._too_large[oldest] = self._too_large.pop(oldest)
-            if now < self._heard_at + REVIEW_EVERY_S:
+            if now < self._heard_at + self._pace.review_s:
                 self._again[oldest] = False
         if now >= self._review_at:
-            self._review_at = now + REVIEW_EVERY_S
+            self._review_at = now + self._pace.review_s
             ledgers = self._outbox.books.ledgers
             self._to_review = {name for name, one in ledgers.items() if one.held} - {self._outbox.stream}
         due = [stream for stream in self._in_doubt() if now >= self._repairs[stream].ask_at()]
@@ -164,7 +172,7 @@ class Dispatcher:
         if name == self._backfill:
             self._again.pop(key, None)
         elif between(self._outbox.books.of(key[0]).held, key[1], key[1]):
-            if self._pause_s < MAX_PAUSE_S:
+            if self._pause_s < DISK_PAUSE_S:
                 self._pause(now)
             else:
                 self._done_with(key)
@@ -173,7 +181,7 @@ class Dispatcher:
         length = len(parcel.payload)
         if parcel.too_large:
             log.error("report %d (%d bytes) is too large for the broker, and is passed over", key[1], length)
-            self._trial_at = now + REVIEW_EVERY_S
+            self._trial_at = now + self._pace.review_s
             self._too_large[key] = length
             if len(self._too_large) > MAX_TOO_LARGE:
                 del self._too_large[next(iter(self._too_large))]
@@ -199,7 +207,7 @@ class Dispatcher:
             yield key, self._backfill
         # After a refusal or a broken connection one goes at a time, so that it is clear which is at fault.
         window = 1 if self._pause_s or self._strikes else IN_FLIGHT
-        if len(self._flying) < window and now >= self._send_at:
+        if len(self._flying) < window:
             for key in self._outbox.unsent(window):
                 if key not in self._flying and not (behind and self._too_far_ahead(key, now)):
                     yield key, self._report
@@ -225,5 +233,5 @@ class Dispatcher:
         return size(recent) == MAX_LEAD and now < self._heard_at + QUIET_S
 
     def _pause(self, now: float) -> None:
-        self._pause_s = min(2 * self._pause_s or 0.5, MAX_PAUSE_S)
+        self._pause_s = min(2 * self._pause_s or 0.5, self._pace.max_pause_s)
         self._resume_at = now + self._pause_s

@@ -8,6 +8,11 @@ import msgspec
 
 from noisepost.reports.messages import topic
 
+BIRTH = "homeassistant/status"
+"""Home Assistant says `online` here when it starts."""
+SHARED_NODE = "homeassistant/sensor/noisepost"
+# With one of these flags a level is no A-weighted sound pressure. Home Assistant takes None as unknown.
+_NOT_DBA = "value_json.flags | select('in', ['uncalibrated', 'band_limited', 'stuck', 'microphone']) | list"
 _REPORTED = {
     "LAeq": "value_json.LAeq.value",
     "LAFmax": "value_json.LAFmax",
@@ -15,7 +20,8 @@ _REPORTED = {
     "L90": "value_json.percentiles.get('L90', {}).get('value')",
 }
 _BOUNDS = (
-    "{{ {'low': value_json.LAeq.low, 'high': value_json.LAeq.high, 'reliable': value_json.LAeq.reliable,"
+    f"{{% set leq = {{'low': None, 'high': None, 'reliable': False}} if {_NOT_DBA} else value_json.LAeq %}}"
+    "{{ {'low': leq.low, 'high': leq.high, 'reliable': leq.reliable,"
     " 'start': value_json.start, 'end': value_json.end, 'flags': value_json.flags} | tojson }}"
 )
 
@@ -29,8 +35,7 @@ def announcements(terminal: str, version: str, interval_s: float | None, live: b
             "name": name,
             "unique_id": f"{node}_{key}",
             "state_topic": state_topic,
-            # Without a calibration a level is no sound pressure. Home Assistant takes None as unknown.
-            "value_template": f"{{{{ None if 'uncalibrated' in value_json.flags else {value} }}}}",
+            "value_template": f"{{{{ None if {_NOT_DBA} else {value} }}}}",
             "device_class": "sound_pressure",
             "state_class": "measurement",
             "unit_of_measurement": "dBA",
@@ -51,6 +56,19 @@ def announcements(terminal: str, version: str, interval_s: float | None, live: b
     now = sensor("live", "Live LAeq", topic(terminal, "live"), "value_json.LAeq", expire_after=30)
     payloads["live"] = now if live else b""
     return {f"homeassistant/sensor/{node}/{key}/config": payload for key, payload in payloads.items()}
+
+
+def second_choice(terminal: str, denied: str) -> str | None:
+    """Where to announce a sensor whose own topic the broker denies.
+
+    Home Assistant reads no topic with a dot or a space in it, and an ACL's pattern knows only the terminal's
+    true name. So terminals with such names share a node.
+    """
+    node = _node(terminal)
+    own = f"homeassistant/sensor/{node}/"
+    if node == terminal or not denied.startswith(own):
+        return None
+    return f"{SHARED_NODE}/{node}_{denied.removeprefix(own)}"
 
 
 def _node(terminal: str) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from noisepost.mqtt import V5, BrokerError, MqttConfig, connect, hang_up
+from noisepost.mqtt import V5, BrokerError, MqttConfig, Will, connect, hang_up, socket_of
 
 _HEADER_BYTES = 16
 _TOO_LARGE = "Packet too large"
@@ -42,15 +42,13 @@ class Link:
     """Connecting blocks. After that only `poll` waits."""
 
     def __init__(
-        self, config: MqttConfig, client_id: str, will: Parcel | None, timeout_s: float = 15.0
+        self, config: MqttConfig, client_id: str, will: Will | None, timeout_s: float = 15.0
     ) -> None:
         def prepare(client: Client) -> None:
             client.max_inflight_messages = 0  # `room` does the counting.
-            if will:
-                client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
 
-        connection = connect(config, client_id, prepare, timeout_s=timeout_s)
-        self._config, self._client = config, connection.client
+        connection = connect(config, client_id, prepare, will=will, timeout_s=timeout_s)
+        self._config, self._connection, self._client = config, connection, connection.client
         self._max_in_flight: int = min(20, getattr(connection.properties, "ReceiveMaximum", 20))
         self._max_bytes: int = getattr(connection.properties, "MaximumPacketSize", 2**28)
         self._client.on_publish, self._client.on_message = self._on_publish, self._on_message
@@ -59,7 +57,9 @@ class Link:
         self._done: list[Parcel] = []
         self._received: list[MQTTMessage] = []
         self.in_flight: dict[int, Parcel] = {}
-        self.subscription_refused = False
+        self._subscribing: dict[int | None, str] = {}
+        self.unreadable: set[str] = set()
+        """The topics to which the broker has refused a subscription."""
 
     @property
     def protocol(self) -> str:
@@ -67,7 +67,12 @@ class Link:
 
     @property
     def socket(self) -> Any:
-        return self._client.socket()
+        return socket_of(self._client)
+
+    @property
+    def retains(self) -> bool:
+        """If not, parcels go without being retained."""
+        return self._connection.retains
 
     @property
     def room(self) -> int:
@@ -82,7 +87,7 @@ class Link:
         return oldest if prompt and self._cause not in _INNOCENT else None
 
     def subscribe(self, topic: str) -> None:
-        self._client.subscribe(topic, qos=1)
+        self._subscribing[self._client.subscribe(topic, qos=1)[1]] = topic
 
     def send(self, parcel: Parcel) -> None:
         """`poll` gives the parcel back, accepted or refused."""
@@ -92,7 +97,9 @@ class Link:
             self._done.append(parcel)
         else:
             parcel.sent_at = time.monotonic()
-            self.in_flight[self._client.publish(parcel.topic, parcel.payload, 1, parcel.retain).mid] = parcel
+            self.in_flight[self._connection.publish(parcel.topic, parcel.payload, retain=parcel.retain)] = (
+                parcel
+            )
 
     def send_if_idle(self, topic: str, payload: bytes) -> None:
         """At QoS 0, and not at all if it would have to queue."""
@@ -108,7 +115,7 @@ class Link:
         if sock is not None:
             buffered = getattr(sock, "pending", int)()  # TLS may hold bytes that `select` cannot see.
             writers = [sock] if self._client.want_write() else []
-            wait_s = 0 if buffered or self._done else max(0, min(timeout_s, self._config.keepalive_s / 4))
+            wait_s = 0 if buffered or self._done else max(0, min(timeout_s, self._client.keepalive / 4))
             readable, writable, _ = select.select([sock, *wakers], writers, [], wait_s)
             if buffered or sock in readable:
                 self._client.loop_read()
@@ -142,9 +149,10 @@ class Link:
         self._received.append(message)
 
     def _on_subscribe(
-        self, _client: Client, _user: Any, _mid: int, reasons: list[ReasonCode], _p: Any
+        self, _client: Client, _user: Any, mid: int, reasons: list[ReasonCode], _p: Any
     ) -> None:
-        self.subscription_refused |= any(reason.is_failure for reason in reasons)
+        if (topic := self._subscribing.pop(mid, None)) and any(reason.is_failure for reason in reasons):
+            self.unreadable.add(topic)
 
     def _on_disconnect(self, _client: Client, _user: Any, _flags: Any, reason: ReasonCode, _p: Any) -> None:
         if reason.is_failure and reason != "Unspecified error":

@@ -1,34 +1,39 @@
 """The terminal's thread that talks to the broker. No call into it waits for the network."""
 
 import logging
+import math
 import random
+import re
 import socket
 import threading
 import time
 from collections import deque
 from contextlib import suppress
+from datetime import datetime
 from importlib.metadata import version
 
 from msgspec.structs import replace
 from paho.mqtt.client import MQTTMessage
 
 from noisepost.errors import InputError
-from noisepost.mqtt import BrokerError, MqttConfig
+from noisepost.mqtt import BrokerError, MqttConfig, Unreachable, Will
 from noisepost.reports import Ack, Event, Health, Live, Status, decode, encode
 from noisepost.reports.messages import Kind, topic
+from noisepost.terminal.delivery.certificates import certificate_problems
 from noisepost.terminal.delivery.dispatch import Dispatcher
-from noisepost.terminal.delivery.home_assistant import announcements
+from noisepost.terminal.delivery.home_assistant import BIRTH, announcements, second_choice
 from noisepost.terminal.delivery.link import Link, Parcel
 from noisepost.terminal.delivery.outbox import Outbox
+from noisepost.terminal.delivery.pace import Allowance, Pace, pace_of
 from noisepost.times import utc
 
 __all__ = ["MqttConfig", "Uplink"]
 
 log = logging.getLogger(__name__)
 
-HEARTBEAT_S = 90.0
-MAX_RETRY_S = 30.0
-STABLE_S = 5.0
+NEWS_BURST = 4
+DISCOVERY_S = 5.0
+"""Home Assistant has subscribed to a sensor's topics this long after its announcement."""
 MAX_EVENTS = 200
 LINGER_S = 10.0
 
@@ -50,6 +55,10 @@ class Uplink:
         self._queue: deque[Parcel] = deque()
         self._health = Health()
         self._status_at = self._save_at = 0.0
+        self._news, self._news_at = Allowance(NEWS_BURST), math.inf
+        self._told: object = None
+        self._announced_live: bool | None = None
+        self._readers = {self._topic("ack"): self._read_ack, BIRTH: self._read_birth}
         self._drained_at: float | None = None
         self._errors: dict[str, str] = {}
         self._answered = self._settled = False
@@ -72,19 +81,31 @@ class Uplink:
 
     def live(self, message: Live) -> None:
         """Sent now or never."""
-        if self.connected and self._config.live:
+        if self.connected and self._config.sends_live:
             self._live.append(message)
             self._wake()
 
     def event(self, event: Event) -> None:
         """The latest events wait for a connection in memory; reports carry them all."""
-        self._events.append(event)
-        self._wake()
+        if not self._config.metered:
+            self._events.append(event)
+            self._wake()
 
     def status(self, health: Health) -> None:
-        """Publish `health`, with the counts and the problems of delivery added."""
-        self._health, self._status_at = health, 0.0
+        """Publish `health`, with the counts and the problems of delivery added.
+
+        On a metered link it waits for the next heartbeat, unless it holds news.
+        """
+        self._health = health
+        if not self._config.metered:
+            self._status_at = 0.0
+        elif _gist(self._full_health()) != self._told:
+            self._news_at = self._news.next_at
         self._wake()
+
+    @property
+    def certificate_expires(self) -> datetime | None:
+        return self._config.certificate_expires
 
     @property
     def error(self) -> str | None:
@@ -95,7 +116,7 @@ class Uplink:
         problems = list(self._errors.copy().values())
         if self.skipped:
             problems.append(f"{self.skipped} reports are too large for the broker; raise its limit to 1 MB")
-        return problems
+        return [*problems, *certificate_problems(self._config, time.time())]
 
     @property
     def drained(self) -> bool:
@@ -121,6 +142,10 @@ class Uplink:
                 return False
             time.sleep(0.02)
 
+    @property
+    def _pace(self) -> Pace:
+        return pace_of(self._config)
+
     def _wake(self) -> None:
         with suppress(OSError):
             self._clapper.send(b"!")
@@ -128,19 +153,24 @@ class Uplink:
     def _run(self) -> None:
         retry_s = 0.25
         while not self._stopping.is_set():
-            began = time.monotonic()
+            began, longest_s = time.monotonic(), self._pace.max_retry_s
             try:
                 self._session()
             except (BrokerError, InputError) as error:
                 self._complain("connection", str(error))
+                if isinstance(error, Unreachable | InputError):
+                    longest_s = self._pace.max_redial_s
             except Exception as error:  # Nothing may end this thread: nobody would notice for months.
                 self._complain("connection", f"the connection to {self._config.address} failed ({error!r})")
-            retry_s = 0.25 if time.monotonic() > began + STABLE_S else min(1.5 * retry_s, MAX_RETRY_S)
+            stable = time.monotonic() > began + self._pace.stable_s
+            retry_s = 0.25 if stable else min(1.5 * retry_s, longest_s)
             self._stopping.wait(retry_s * random.uniform(0.5, 1))
 
     def _session(self) -> None:
         will = Status(schema=1, terminal=self._outbox.terminal, online=False, interval_s=self._interval_s)
-        link = Link(self._config, f"noisepost-{self._outbox.terminal}", self._parcel("status", will))
+        link = Link(
+            self._config, f"noisepost-{self._outbox.terminal}", Will(self._topic("status"), encode(will))
+        )
         try:
             self._begin(link)
             while not (self._stopping.is_set() and self._may_stop(link)):
@@ -159,33 +189,38 @@ class Uplink:
 
     def _begin(self, link: Link) -> None:
         log.info("connected to %s with MQTT %s", self._config.address, link.protocol)
+        if not link.retains:
+            log.info("the broker retains no messages, so a new subscriber waits for the next report")
         self._errors.clear()
         self._dispatcher.begin(time.monotonic())
         self._live.clear()
         self._queue.clear()
         self._status_at, self._answered, self.connected = 0.0, False, True
         link.subscribe(self._topic("ack"))
-        if self._config.home_assistant:
-            configs = announcements(self._outbox.terminal, self._version, self._interval_s, self._config.live)
-            self._queue.extend(Parcel(name, payload, retain=True) for name, payload in configs.items())
+        self._announced_live = None
+        if self._config.home_assistant and not link.retains:
+            link.subscribe(BIRTH)
 
     def _step(self, link: Link) -> None:
         now = time.monotonic()
+        # Twice the rate at which reports are made, at least, or a backlog might never end.
+        least_per_s = 2 / self._interval_s if self._interval_s else 0
+        self._dispatcher.set_pace(self._pace, max(self._config.backlog_rate, least_per_s))
         self._send(link, now)
         self._settled = not self._dispatcher.awaits_server(now) and not link.in_flight
-        wake_at = (
-            min(self._status_at, self._dispatcher.wake_at(now)) if link.room and not self._queue else now + 1
-        )
+        due_at = min(self._status_at, self._news_at, self._dispatcher.wake_at(now))
+        wake_at = due_at if link.room and not self._queue else now + 1
         urgent = self._stopping.is_set() or self._save_at or not self._settled
-        parcels, messages = link.poll(min(wake_at - now, 0.25 if urgent else HEARTBEAT_S), self._bell)
+        parcels, messages = link.poll(min(wake_at - now, 0.25 if urgent else math.inf), self._bell)
         with suppress(BlockingIOError):
             self._bell.recv(4096)
         now = time.monotonic()
         for parcel in parcels:
             self._returned(parcel, now)
         for message in messages:
-            self._received(message, now)
-        if link.subscription_refused:
+            if read := self._readers.get(message.topic):
+                read(message, now)
+        if self._topic("ack") in link.unreadable:
             self._complain("ack", f"the broker denies reading {self._topic('ack')}; allow it in its ACL")
         else:
             self._errors.pop("ack", None)
@@ -200,6 +235,8 @@ class Uplink:
             link.send_if_idle(self._topic("live"), encode(self._live.popleft()))
         if not self._queue and link.room:
             self._queue_statuses(now)
+        if self._config.home_assistant and self._announced_live != self._config.sends_live:
+            self._queue_announcements(link, now)
         while self._queue and link.room:
             link.send(self._queue.popleft())
         while self._events and link.room > 0 and self._answered:
@@ -208,11 +245,21 @@ class Uplink:
             for parcel in self._dispatcher.parcels(link.room, now):
                 link.send(parcel)
 
+    def _queue_announcements(self, link: Link, now: float) -> None:
+        self._announced_live = live = self._config.sends_live
+        configs = announcements(self._outbox.terminal, self._version, self._interval_s, live)
+        self._queue.extend(Parcel(name, payload, retain=True) for name, payload in configs.items())
+        if not link.retains:  # The sensors are unavailable until a status has come.
+            self._status_at = min(self._status_at, now + DISCOVERY_S)
+
     def _queue_statuses(self, now: float) -> None:
         """A status asks the server about the stream that it names. The current stream's comes last."""
         current, streams = self._outbox.stream, self._dispatcher.questions(now)
-        if streams or now >= self._status_at:
-            self._status_at = now + HEARTBEAT_S
+        if now >= self._news_at:
+            self._news.spend(now, self._pace.news_s)
+        if streams or now >= min(self._status_at, self._news_at):
+            self._status_at, self._news_at = now + self._pace.heartbeat_s, math.inf
+            self._told = _gist(self._full_health())
             for stream in (*(stream for stream in streams if stream != current), current):
                 parcel = self._parcel("status", self._status(stream, online=True))
                 parcel.retain = stream == current
@@ -222,6 +269,9 @@ class Uplink:
         self._answered = True
         if parcel.key:
             self._dispatcher.returned(parcel, now)
+        if parcel.refusal and (other := second_choice(self._outbox.terminal, parcel.topic)):
+            self._queue.append(Parcel(other, parcel.payload, retain=True))
+            return
         subject = "Home Assistant" if parcel.topic.startswith("homeassistant/") else parcel.topic
         if parcel.refusal and not (parcel.key and parcel.too_large):
             name = "homeassistant/sensor/#" if subject != parcel.topic else subject
@@ -233,7 +283,11 @@ class Uplink:
         elif self._errors.pop(subject, None):
             log.info("the broker accepts %s again", parcel.topic)
 
-    def _received(self, message: MQTTMessage, now: float) -> None:
+    def _read_birth(self, message: MQTTMessage, _now: float) -> None:
+        if message.payload == b"online":
+            self._announced_live = None
+
+    def _read_ack(self, message: MQTTMessage, now: float) -> None:
         try:
             ack = decode(bytes(message.payload), Ack)
         except InputError as error:
@@ -255,9 +309,9 @@ class Uplink:
                 self._returned(parcel, time.monotonic())
         link.close(cleanly=not link.in_flight)
 
-    def _status(self, stream: str, *, online: bool) -> Status:
-        counts, ledger = self._outbox.counts(), self._outbox.books.of(stream)
-        health = replace(
+    def _full_health(self) -> Health:
+        counts = self._outbox.counts()
+        return replace(
             self._health,
             problems=list(
                 dict.fromkeys([*self._health.problems, *self._outbox.problems(), *self.problems()])
@@ -265,7 +319,11 @@ class Uplink:
             backlog=counts.backlog,
             unacknowledged=counts.unacknowledged,
             dropped=counts.dropped,
+            certificate_expires=self.certificate_expires,
         )
+
+    def _status(self, stream: str, *, online: bool) -> Status:
+        ledger = self._outbox.books.of(stream)
         return Status(
             schema=1,
             terminal=self._outbox.terminal,
@@ -276,7 +334,8 @@ class Uplink:
             stream=stream,
             oldest_seq=ledger.held[0][0] if ledger.held else None,
             newest_seq=ledger.newest or None,
-            health=health,
+            health=self._full_health(),
+            metered=self._config.metered,
         )
 
     def _topic(self, kind: Kind) -> str:
@@ -290,3 +349,9 @@ class Uplink:
         if self._errors.get(subject) != text:
             log.warning("%s", text)
         self._errors[subject] = text
+
+
+def _gist(health: Health) -> object:
+    """What is news when it changes. Readings and counts, in the problems too, change all the time."""
+    problems = {re.sub(r"[-+]?[\d.]+", "", problem) for problem in health.problems}
+    return problems, health.door_open, health.calibration, health.check, health.certificate_expires

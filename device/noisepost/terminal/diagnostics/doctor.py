@@ -4,16 +4,20 @@ import os
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
+from statistics import fmean
 
 from msgspec.structs import replace
 
 from noisepost.errors import InputError
 from noisepost.mqtt import MqttConfig
+from noisepost.reports import encode
 from noisepost.terminal.calibration.history import Calibrations
 from noisepost.terminal.calibration.system_check import check_file, failure_of
 from noisepost.terminal.config import Config
 from noisepost.terminal.control import ask
-from noisepost.terminal.delivery.archive import newest_report, read_counts
+from noisepost.terminal.delivery.archive import newest_report, read_counts, read_reports
+from noisepost.terminal.delivery.certificates import WARNING_DAYS, certificate_problems
+from noisepost.terminal.delivery.pace import METERED_MB, monthly_mb
 from noisepost.terminal.delivery.probe import Probe, probe
 from noisepost.terminal.diagnostics.signal_checks import Finding, examine_signal, unheard
 from noisepost.terminal.diagnostics.watch import watch
@@ -26,8 +30,9 @@ from noisepost.times import format_duration, utc
 
 LISTEN_BLOCKS = 5
 CALIBRATION_LIFE_S = 365 * 86400.0
-CERTIFICATE_DAYS = 30
 BACKLOG = 3
+REPORT_BYTES = 3300
+"""Of a typical report with bands, without its short Leq, which takes 6 bytes a second."""
 
 
 class Doctor:
@@ -53,7 +58,8 @@ class Doctor:
             "clock": self._clock(),
             "disk": self._disk(vitals),
             "power": _power(vitals),
-            "broker": _broker(self._config.mqtt, self._config.terminal),
+            "broker": _broker(self._config.mqtt, self._config.terminal, self._now_s),
+            "data": self._data(),
             "backlog": self._backlog(),
         }
         findings: list[Finding] = []
@@ -139,18 +145,46 @@ class Doctor:
         else:
             yield Finding("disk", "ok", f"{vitals.disk_free_mb or 0:.0f} MB free for {state_dir}")
 
+    def _data(self) -> Iterator[Finding]:
+        mqtt, interval_s = self._config.mqtt, self._config.interval_s
+        if not mqtt or not mqtt.metered:
+            return
+        newest = newest_report(self._config.state_dir)
+        recent = (
+            read_reports(self._config.state_dir, newest.end.timestamp() - 200 * interval_s) if newest else ()
+        )
+        sizes = [len(encode(one)) for one in islice(recent, 200) if 0.9 < one.measured_s / interval_s < 1.1]
+        size = fmean(sizes) if sizes else REPORT_BYTES + 6 * min(interval_s, 3600)
+        total_mb = monthly_mb(mqtt, size, interval_s)
+        basis = f"the last {len(sizes)} reports" if sizes else "a typical report"
+        detail = f"about {total_mb:.0f} MB a month, going by {basis}"
+        if total_mb > METERED_MB:
+            cure = "lengthen `interval` or `keepalive`, or raise the threshold in [events]"
+            yield Finding("data", "warn", detail, f"to stay under {METERED_MB:.0f} MB, {cure}")
+        else:
+            yield Finding("data", "ok", detail)
+
     def _backlog(self) -> Iterator[Finding]:
         counts = self._service.health if self._service else None
         counts_now = counts or read_counts(self._config.state_dir)
         backlog, dropped = counts_now.backlog or 0, counts_now.dropped or 0
-        detail = f"{backlog} reports wait for the broker, {counts_now.unacknowledged} for a server"
+        unacknowledged = counts_now.unacknowledged or 0
+        detail = f"{backlog} reports wait for the broker, {unacknowledged} for a server"
         if dropped:
             cure = "keep the server reachable, or raise `max_age` and `max_size` in [retention]"
             yield Finding("backlog", "warn", f"{detail}; {dropped} were dropped unacknowledged", cure)
-        elif backlog > BACKLOG and self._config.mqtt:
+        elif not self._config.mqtt:
+            yield Finding("backlog", "skip", "there is no broker")
+        elif backlog > BACKLOG:
             yield Finding(
                 "backlog", "warn", detail, "they are sent once the service runs and reaches the broker"
             )
+        elif unacknowledged > BACKLOG:
+            cure = (
+                "the broker took them, but no server has confirmed them: check that noisepost-server runs "
+                "on this broker, and the ACL. Without a server, nothing repairs what the broker loses"
+            )
+            yield Finding("backlog", "warn", detail, cure)
         else:
             yield Finding("backlog", "ok", detail)
 
@@ -181,7 +215,7 @@ def _power(vitals: Vitals) -> Iterator[Finding]:
         yield Finding.of("temperature", "warn", vitals.heat_problem)
 
 
-def _broker(mqtt: MqttConfig | None, terminal: str) -> Iterator[Finding]:
+def _broker(mqtt: MqttConfig | None, terminal: str, now_s: float) -> Iterator[Finding]:
     if mqtt is None:
         yield Finding("broker", "warn", "there is none, so reports stay here", "give its `url` in [mqtt]")
         yield Finding("tls", "skip", "there is no broker")
@@ -190,22 +224,31 @@ def _broker(mqtt: MqttConfig | None, terminal: str) -> Iterator[Finding]:
     if found.error:
         yield Finding.of("broker", "fail", found.error)
     else:
-        server = "a server has answered" if found.server_seen else "no server has answered yet"
-        yield Finding("broker", "ok", f"{mqtt.address}, MQTT {found.protocol}; {server}")
+        server = "; a server has answered" if found.server_seen else "; no server has answered yet"
+        yield Finding(
+            "broker", "ok", f"{mqtt.address}, MQTT {found.protocol}{server if found.retains else ''}"
+        )
     yield from (Finding.of("broker", "warn", warning) for warning in found.warnings)
-    yield _tls(mqtt, found)
+    ending = certificate_problems(mqtt, now_s)
+    yield from (Finding.of("tls", "fail" if over else "warn", problem) for problem, over in ending.items())
+    finding = _tls(mqtt, found)
+    if not ending or (finding.cure and not any(ending.values())):
+        yield finding
 
 
 def _tls(mqtt: MqttConfig, found: Probe) -> Finding:
     if not found.tls:
         if mqtt.host in ("localhost", "::1") or mqtt.host.startswith("127."):
             return Finding("tls", "skip", "the broker is on this computer")
-        return Finding("tls", "warn", "reports and passwords travel unencrypted", "use an mqtts:// URL")
+        return Finding(
+            "tls", "warn", "reports and passwords travel unencrypted", "use an mqtts:// or wss:// URL"
+        )
     if found.certificate_days is None:
         if found.error and ("certificate" in found.error or "TLS" in found.error):
             return Finding.of("tls", "fail", found.error)
         return Finding("tls", "skip", "the broker was not reached")
     detail = f"the broker's certificate is good for {found.certificate_days:.0f} more days"
-    if found.certificate_days < CERTIFICATE_DAYS:
+    if found.certificate_days < WARNING_DAYS:
         return Finding("tls", "warn", detail, "renew it before then")
-    return Finding("tls", "ok", detail)
+    own = f", and the terminal's until {end:%Y-%m-%d}" if (end := mqtt.certificate_expires) else ""
+    return Finding("tls", "ok", detail + own)
