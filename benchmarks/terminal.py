@@ -72,7 +72,7 @@ def real_time(folder, broker, seconds):
     ratio, daily_mb = share / kernel_share(blocks), written / elapsed_s * DAY_S / 1e6
     print(f"real time, {seconds} s: {share:.2%} of one core, {ratio:.1f} x the meter alone")
     print(f"  peak resident {peak_mb:.1f} MB; writes at a pace of {daily_mb:.1f} MB a day")
-    return share < 0.01 and peak_mb < 80
+    return share < 0.01 and peak_mb < 60
 
 
 class Week(World):

@@ -148,3 +148,24 @@ def test_an_interval_that_overdraws_a_metered_link_warns(tmp_path, mosquitto, in
     world = World(tmp_path, STREET + f'[mqtt]\nurl = "{mosquitto.url}"\nmetered = true', interval)
     findings = Doctor(world.config, Hardware(clock=world)).findings()
     assert [one.status for one in findings if one.check == "data"] == [status]
+
+
+def test_doctor_knows_what_the_service_remembered_of_the_clock_the_supply_and_a_refusal(tmp_path):
+    def script():
+        world.calibrate(timeout_s=5)
+        for low in "0110010":
+            (hwmon / "in0_lcrit_alarm").write_text(low)
+            yield from world.levels(1)
+        yield from world.stop()
+
+    (hwmon := tmp_path / "sys/class/hwmon/hwmon0").mkdir(parents=True)
+    (hwmon / "name").write_text("rpi_volt")
+    (hwmon / "in0_lcrit_alarm").write_text("0")
+    world = World(tmp_path, '[source]\nkind = "street"\nduration = "1s"')
+    world.run(script())
+    world.elapsed_s, world.kernel_synced = 12 * 3600, False
+    hardware = Hardware(clock=world, sys=tmp_path / "sys", boot="boot 0")
+    found = {one.check: one for one in Doctor(world.config, hardware).findings()}
+    assert found["clock"].status == "ok" and "to within 4.9s" in found["clock"].detail
+    assert found["power"].status == "warn" and "since boot: 2" in found["power"].detail
+    assert found["calibration"].status == "fail" and "was refused" in found["calibration"].detail

@@ -92,6 +92,7 @@ class HealthMonitor:
             backlog=counts.backlog,
             unacknowledged=counts.unacknowledged,
             dropped=counts.dropped,
+            certificate_expires=uplink.certificate_expires if uplink else None,
         )
         return replace(self._intake.snapshot(), health=health, connected=uplink.connected if uplink else None)
 

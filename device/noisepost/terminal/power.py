@@ -62,6 +62,8 @@ class PowerWatch:
 
     def problems(self) -> list[str]:
         """One wording for as long as it is latched, so that a flickering supply is not news each second."""
-        if not self.latched:
-            return []
-        return [f"the supply voltage is too low at times (dips since boot: {self.count}); {POWER_CURE}"]
+        return [f"{dips_problem(self.count or 0)}; {POWER_CURE}"] if self.latched else []
+
+
+def dips_problem(count: int) -> str:
+    return f"the supply voltage is too low at times (dips since boot: {count})"

@@ -25,7 +25,9 @@ from noisepost.terminal.gpio import Panel
 from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.machine import POWER_CURE, Vitals, read_vitals
 from noisepost.terminal.measuring.intake import Snapshot
-from noisepost.terminal.timing.timeline import CLOCK_CURE, EARLIEST_S
+from noisepost.terminal.power import PowerWatch, dips_problem
+from noisepost.terminal.timing.dating import rounded_up
+from noisepost.terminal.timing.trust import CLOCK_CURE, EARLIEST_S, ClockTrust, describe_clock
 from noisepost.times import format_duration, utc
 
 LISTEN_BLOCKS = 5
@@ -57,7 +59,7 @@ class Doctor:
             "gpio": self._pins(),
             "clock": self._clock(),
             "disk": self._disk(vitals),
-            "power": _power(vitals),
+            "power": self._power(vitals),
             "broker": _broker(self._config.mqtt, self._config.terminal, self._now_s),
             "data": self._data(),
             "backlog": self._backlog(),
@@ -89,6 +91,8 @@ class Doctor:
         current = calibrations.current
         if calibrations.lost:
             yield Finding("calibration", "fail", calibrations.lost, cure)
+        elif calibrations.refused:
+            yield Finding.of("calibration", "fail", calibrations.refused.problem)
         elif any("uncalibrated" in snapshot.second.flags for snapshot in self._heard):
             yield Finding("calibration", "fail", "there is no scale, so levels are re full scale", cure)
         elif not current:
@@ -118,6 +122,8 @@ class Doctor:
 
     def _clock(self) -> Iterator[Finding]:
         now, synced = f"{utc(self._now_s):%Y-%m-%d %H:%M:%S} UTC", self._hardware.clock.synced()
+        trust = ClockTrust(self._config.clock, self._hardware, self._config.state_dir)
+        clock = trust.read()
         if not self._config.clock_stamps:
             yield Finding("clock", "skip", "this source keeps its own time")
         elif self._now_s < EARLIEST_S:
@@ -125,14 +131,33 @@ class Doctor:
         elif (newest := newest_report(self._config.state_dir)) and newest.start.timestamp() > self._now_s:
             detail = f"{now} is before the last report, of {newest.start:%Y-%m-%d %H:%M:%S}"
             yield Finding("clock", "fail", detail, f"one of the two is wrong: {CLOCK_CURE}")
-        elif synced or self._config.clock.trusted:
-            yield Finding("clock", "ok", f"{now}, {'synchronised' if synced else 'trusted'}")
-        elif synced is None:
+        elif synced is None and not self._config.clock.trusted:
             yield Finding("clock", "ok", f"{now}; this system cannot tell if it is synchronised")
+        elif clock.source:
+            yield Finding("clock", "ok", f"{now}, {describe_clock(clock.source, rounded_up(clock.error_s))}")
         else:
-            yield Finding(
-                "clock", "warn", "the clock is not synchronised, so reports are flagged", CLOCK_CURE
-            )
+            cure = "; ".join(filter(None, (trust.doubt(), CLOCK_CURE)))
+            yield Finding("clock", "warn", "the clock is not synchronised, so reports are flagged", cure)
+
+    def _power(self, vitals: Vitals) -> Iterator[Finding]:
+        """Only the service watches all the time, so without it little can be said of the past."""
+        health = self._service.health if self._service else None
+        stored = PowerWatch(self._config.state_dir, self._hardware, owner=False)
+        dips = health.under_voltage_count if health else stored.count
+        if vitals.power_problem:
+            yield Finding.of("power", "fail", vitals.power_problem)
+        elif dips:
+            latched = health.under_voltage if health else stored.latched
+            detail = dips_problem(dips) if latched else f"dips since boot: {dips}, but none in the last day"
+            yield Finding("power", "warn", detail, POWER_CURE)
+        elif vitals.under_voltage_since_boot:
+            yield Finding("power", "warn", "the supply voltage has dipped since boot", POWER_CURE)
+        elif vitals.under_voltage is None:
+            yield Finding("power", "skip", "this computer does not report its supply")
+        else:
+            yield Finding("power", "ok", f"no under-voltage {'while the service ran' if health else 'now'}")
+        if vitals.heat_problem:
+            yield Finding.of("temperature", "warn", vitals.heat_problem)
 
     def _disk(self, vitals: Vitals) -> Iterator[Finding]:
         state_dir = self._config.state_dir
@@ -200,19 +225,6 @@ def _worded(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}; check that path, and this user's rights to it"
     return str(error)
-
-
-def _power(vitals: Vitals) -> Iterator[Finding]:
-    if vitals.power_problem:
-        yield Finding.of("power", "fail", vitals.power_problem)
-    elif vitals.under_voltage_since_boot:
-        yield Finding("power", "warn", "the supply voltage has dipped since boot", POWER_CURE)
-    elif vitals.under_voltage is None:
-        yield Finding("power", "skip", "this computer does not report its supply")
-    else:
-        yield Finding("power", "ok", "no under-voltage")
-    if vitals.heat_problem:
-        yield Finding.of("temperature", "warn", vitals.heat_problem)
 
 
 def _broker(mqtt: MqttConfig | None, terminal: str, now_s: float) -> Iterator[Finding]:
