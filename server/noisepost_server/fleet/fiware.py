@@ -18,7 +18,7 @@ def entity(site: Site, report: Report) -> dict[str, Any] | None:
     start, end = (
         utc(time.timestamp()).isoformat().replace("+00:00", "Z") for time in (report.start, report.end)
     )
-    name = quote(site.terminal, safe="").replace("~", "%7E").replace("%", "~")[:200]
+    name = quote(report.terminal or site.terminal, safe="").replace("~", "%7E").replace("%", "~")[:200]
     values = {
         "id": f"urn:ngsi-ld:NoiseLevelObserved:{name}",
         "type": "NoiseLevelObserved",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from noisepost.statistics.levels import Floats, level_of, to_exposure
+from noisepost.statistics.levels import Floats, level_of, to_db, to_exposure
 from noisepost_server.indicators.times import HOUR_MS
 from noisepost_server.store.extracts import Detail, Key, Stored
 from noisepost_server.store.measure import QUARTER_MS, Interval, Measure, ms
@@ -14,6 +14,7 @@ from noisepost_server.store.measure import QUARTER_MS, Interval, Measure, ms
 _FAST_MS = 125
 _CLEAR_OF_OVERLOAD = 0.1  # Of the loudest step's exposure.
 _COUNTS = 1e7
+_FINE_MS, _AGREES_DB = 5000, 0.3
 
 
 class Part(NamedTuple):
@@ -129,7 +130,11 @@ class Steps:
         return value, (low, max(min(_db(most[shares > 0].max()) or report_db, report_db), value))
 
     def _histogram(self, time_s: Floats) -> tuple[int, list[int]]:
-        """Each step takes the slice of the report's histogram that matches its rank by loudness."""
+        """Each step takes the slice of the report's histogram that matches its rank by loudness.
+
+        Bangs upset the ranks, as a loud second is then mostly quiet. That shows in the energy of the slices,
+        and the levels of the steps themselves are taken instead.
+        """
         report = self._stored.measure
         if not (total := sum(report.counts)):
             return 0, []
@@ -137,8 +142,15 @@ class Steps:
         every, own = (np.append(0.0, np.bincount(rank, x).cumsum()) for x in (self.time_s, time_s))
         classes = np.append(0.0, np.cumsum(report.counts, dtype=np.float64)) / total
         counts = np.rint(np.diff(np.interp(classes, every / every[-1], own / own[-1])) * _COUNTS)
+        first_class, own_s, exposures = report.first_class, time_s[time_s > 0], self.exposures[time_s > 0]
+        sliced = np.average(to_exposure((first_class + np.arange(len(counts))) / 10), weights=counts)
+        apart_db = abs(10 * math.log10(sliced / np.average(exposures, weights=own_s)))
+        if apart_db > _AGREES_DB and self.edges_ms[1] - self.edges_ms[0] <= _FINE_MS:
+            levels = np.floor(to_db(exposures) * 10 + 0.5 + 1e-6).astype(int)
+            first_class = int(levels.min())
+            counts = np.ceil(np.bincount(levels - first_class, own_s) / own_s.sum() * _COUNTS)
         used = np.flatnonzero(counts)
-        return report.first_class + int(used[0]), counts[used[0] : used[-1] + 1].astype(int).tolist()
+        return first_class + int(used[0]), counts[used[0] : used[-1] + 1].astype(int).tolist()
 
     def _quarters(self, from_ms: int, to_ms: int) -> list[tuple[float, float]] | None:
         edges_ms = quarter_edges(from_ms, to_ms)

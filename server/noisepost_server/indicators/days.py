@@ -72,9 +72,8 @@ def day_rollups(
             record, breaks_ms = Record(connection, site, from_ms, to_ms, own), period_edges_ms(site, day)[:3]
             rollups[day] = roll(record.segment(from_ms, to_ms, breaks_ms, coarse=True), breaks_ms)
             details += record.sealed_details()
-            if record.is_settled:
-                row = {"terminal": names[own != within(standing, *near)], "day": day.toordinal()}
-                fresh.append(row | {"basis": basis, "body": rollups[day].encode()})
+            row = {"terminal": names[own != within(standing, *near)], "day": day.toordinal()}
+            fresh.append(row | {"basis": basis, "body": rollups[day].encode()})
     _keep(database, fresh, details)
     return rollups
 

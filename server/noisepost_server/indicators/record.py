@@ -3,22 +3,21 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from noisepost_server.indicators.cutting import Part, Steps, whole
-from noisepost_server.indicators.duplicates import IMPORTED, duplicated
 from noisepost_server.indicators.times import Times, united, within, without
 from noisepost_server.model.site import Site, Stretch
-from noisepost_server.store import extracts, notes
+from noisepost_server.store import duplicates, extracts, notes
 from noisepost_server.store.extracts import Detail, Key, Stored
 from noisepost_server.store.intake import LONGEST_MS
 from noisepost_server.store.measure import QUARTER_MS
 
-_NEARBY_REPORTS = 3
-"""How far around a span one must look to tell a duplicate from a new stream."""
+_IMPORTED = "import-"
+"""How the stream of an imported log begins."""
 
 
 class Piece(NamedTuple):
@@ -55,8 +54,6 @@ class Record:
         self._details: dict[Key, Detail] = {}
         self._sealed: set[Key] = set()
         self.excluded = exclusions(connection, site, from_ms, to_ms) if excluded is None else excluded
-        self.is_settled = True
-        """False if reports just outside the span may yet show an overlap in it to be a duplicate."""
         self._pieces: list[Piece] = []
         for stretch in site.stretches:
             if (first := max(from_ms, stretch.from_ms)) < (last := min(to_ms, stretch.until_ms)):
@@ -122,7 +119,7 @@ class Record:
     def _read(self, stretch: Stretch, from_ms: int, to_ms: int) -> Iterator[Piece]:
         """Where reports overlap, the time goes to a live one, then the first to start, then the longest."""
         found = extracts.touching(self._connection, stretch.terminal, from_ms, to_ms)
-        twice = self._duplicates(stretch.terminal, found, from_ms, to_ms)
+        twice = self._duplicates(stretch.terminal, found)
         barred = united([*self.excluded, *twice])
         edges_ms = {*stretch[1:], *(edge_ms for span in barred for edge_ms in span)}
         taken: Times = []
@@ -161,20 +158,19 @@ class Record:
         reached_ms = found[0].start_ms if twice else 0
         for stored in found if twice else ():
             for span in within(twice, max(stored.start_ms, reached_ms), stored.end_ms):
-                yield from (Piece(*own, stored, "duplicate") for own in without(self.excluded, *span))
+                yield from (Piece(*own, stored, "duplicate_name") for own in without(self.excluded, *span))
             reached_ms = max(reached_ms, stored.end_ms)
 
-    def _duplicates(self, terminal: str, found: list[Stored], from_ms: int, to_ms: int) -> Times:
-        live = [stored for stored in found if not _is_imported(stored)]
-        if len({stored.key.stream for stored in live}) < 2:
+    def _duplicates(self, terminal: str, found: list[Stored]) -> Times:
+        """Where two streams overlap that ingest saw going on side by side."""
+        if len({stored.key.stream for stored in found}) < 2:
             return []
-        margin_ms = _NEARBY_REPORTS * max(stored.end_ms - stored.start_ms for stored in live)
-        twice = duplicates(self._connection, terminal, from_ms - margin_ms, to_ms + margin_ms)
-        for one, other in pairwise(live):
-            is_near = other.start_ms < from_ms + margin_ms or one.end_ms > to_ms - margin_ms
-            if is_near and without(twice, other.start_ms, min(one.end_ms, other.end_ms)):
-                self.is_settled = False
-        return twice
+        spans: dict[str, Times] = {name: [] for name in duplicates.streams_of(self._connection, terminal)}
+        for key, start_ms, end_ms, measure in found:
+            if key.stream in spans and "clock_unsynced" not in measure.flags:
+                spans[key.stream].append((start_ms, end_ms))
+        pairs = combinations(map(united, spans.values()), 2)
+        return united(both for one, other in pairs for span in other for both in within(one, *span))
 
 
 def exclusions(connection: sa.Connection, site: Site, from_ms: int, to_ms: int) -> Times:
@@ -182,18 +178,8 @@ def exclusions(connection: sa.Connection, site: Site, from_ms: int, to_ms: int) 
     return notes.excluded(connection, site, (from_ms - LONGEST_MS, to_ms + LONGEST_MS))
 
 
-def duplicates(connection: sa.Connection, terminal: str, from_ms: int, to_ms: int) -> Times:
-    """Where two terminals reported under this name, as the reports that touch the span show it."""
-    found = extracts.touching(connection, terminal, from_ms, to_ms)
-    return duplicated(
-        (key.stream, start_ms, end_ms)
-        for key, start_ms, end_ms, measure in found
-        if "clock_unsynced" not in measure.flags
-    )
-
-
 def _is_imported(stored: Stored) -> bool:
-    return stored.key.stream.startswith(IMPORTED)
+    return stored.key.stream.startswith(_IMPORTED)
 
 
 def _has_sound(stored: Stored) -> bool:

@@ -82,3 +82,9 @@ def keep_details(connection: sa.Connection, details: Iterable[tuple[Key, Detail]
     """Let them outlive their reports."""
     rows = [key._asdict() | {"body": zlib.compress(msgspec.json.encode(own))} for key, own in details]
     add(connection, cut_levels, rows)
+
+
+def any_between(connection: sa.Connection, terminal: str, from_ms: int, to_ms: int) -> bool:
+    """Whether a report starts in the span."""
+    own = (measures.c.terminal == terminal, measures.c.start_ms >= from_ms, measures.c.start_ms < to_ms)
+    return connection.execute(sa.select(measures.c.seq).where(*own).limit(1)).first() is not None
