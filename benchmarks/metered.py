@@ -168,7 +168,7 @@ def measure(folder, scene, seconds, *, metered, server_python=sys.executable):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", default=list(SCENES), help=", ".join(SCENES))
-    parser.add_argument("--hours", type=int, default=2, help="simulated, for each metered run")
+    parser.add_argument("--hours", type=int, default=1, help="simulated, for each metered run")
     parser.add_argument("--server-python", default=sys.executable, help="of another release's server")
     arguments = parser.parse_args()
     runs = [(scene, arguments.hours * 3600, True) for scene in arguments.scenes]
