@@ -10,12 +10,12 @@ import time
 from collections import deque
 from contextlib import suppress
 from datetime import datetime
-from importlib.metadata import version
 
 from msgspec.structs import replace
 from paho.mqtt.client import MQTTMessage
 
 from noisepost.errors import InputError
+from noisepost.footprint import installed_version
 from noisepost.mqtt import BrokerError, MqttConfig, Unreachable, Will
 from noisepost.reports import Ack, Event, Health, Live, Status, decode, encode
 from noisepost.reports.messages import Kind, topic
@@ -43,7 +43,7 @@ class Uplink:
 
     def __init__(self, config: MqttConfig, outbox: Outbox, interval_s: float | None = None) -> None:
         self._config, self._outbox, self._interval_s = config, outbox, interval_s
-        self._version = version("noisepost")
+        self._version = installed_version()
         self._dispatcher = Dispatcher(outbox)
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
         self._stopping, self._stop_by = threading.Event(), 0.0
