@@ -1,13 +1,11 @@
 """Diagnostics find the service, wherever its socket is."""
 
 import os
-from pathlib import Path
+import re
 
 import pytest
 
-from noisepost.errors import InputError
 from noisepost.terminal import control
-from noisepost.terminal.config import load_config
 from tests.support.processes import invoke, json_lines
 from tests.support.terminal import DC_OUTPUT, World, configure, running
 
@@ -52,5 +50,4 @@ def test_a_user_without_the_rights_is_told_of_sudo(tmp_path, monkeypatch):
     )  # Tests may run as root, who has every right.
     assert "`sudo`" in invoke("status", "--config", path).stderr
     monkeypatch.setattr(os, "access", lambda *_: False)
-    with pytest.raises(InputError, match=r"may not read .*`sudo`"):
-        load_config(Path(path))
+    assert re.search(r"may not read .*`sudo`", invoke("status", "--config", path).stderr)

@@ -104,6 +104,7 @@ def _service_rows(overview: Overview, config: Config) -> Iterator[tuple[str, str
 
 def _health_rows(health: Health, config: Config) -> Iterator[tuple[str, str]]:
     waiting = f"{health.backlog} wait for the broker, {health.unacknowledged} for a server"
+    waiting = waiting if config.mqtt else f"{health.backlog} are kept here unsent, as there is no broker"
     yield "reports", f"{waiting}; {health.dropped} dropped"
     yield "calibration", health.calibration or "none"
     if check := health.check:

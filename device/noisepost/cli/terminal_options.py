@@ -12,13 +12,10 @@ def _load(ctx: click.Context, param: click.Parameter, path: Path | None) -> Conf
 
 
 _CONFIG_HELP = "The configuration.  [default: ./noisepost.toml, then /etc/noisepost/noisepost.toml]"
+_PATH = click.Path(path_type=Path, readable=False)  # `load_config` says more about an unreadable one.
 
-config_option = click.option(
-    "--config", type=click.Path(path_type=Path), metavar="FILE", callback=_load, help=_CONFIG_HELP
-)
+config_option = click.option("--config", type=_PATH, metavar="FILE", callback=_load, help=_CONFIG_HELP)
 """Gives a command the loaded `config`."""
 
-config_path_option = click.option(
-    "--config", "path", type=click.Path(path_type=Path), metavar="FILE", help=_CONFIG_HELP
-)
+config_path_option = click.option("--config", "path", type=_PATH, metavar="FILE", help=_CONFIG_HELP)
 """Gives a command the `path`, or None, to load for itself."""

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-from collections.abc import Iterator
 from datetime import tzinfo
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from noisepost.sources.file import FileConfig
 from noisepost.sources.street import StreetConfig
 from noisepost.statistics.instrument import CLASS_1
 from noisepost.survey import TypeBSection
+from noisepost.terminal.config_warnings import likely_mistakes
 from noisepost.terminal.delivery.retention import RetentionConfig
 from noisepost.terminal.gpio import GpioConfig
 from noisepost.times import parse_duration, parse_zone
@@ -236,8 +236,8 @@ def load_config(path: Path | None = None) -> Config:
     if (version := settings.load(path, _Versioned).version) > VERSION:
         raise InputError(f"{path} is of version {version}, for a later noisepost; upgrade to use it")
     config = settings.load(path, Config)
-    for slip in _slips(config, settings.read_text(path)):
-        log.warning("%s: %s", path, slip)
+    for mistake in likely_mistakes(config.terminal, config.percentiles, settings.read_text(path)):
+        log.warning("%s: %s", path, mistake)
     return config
 
 
@@ -247,34 +247,3 @@ def _may_exist(path: Path) -> bool:
     except OSError as error:
         return isinstance(error, PermissionError)
     return True
-
-
-def _slips(config: Config, text: str) -> Iterator[str]:
-    """What is valid, and so must go on working, but is hardly what was meant."""
-    name = config.terminal
-    if (plain := "".join(filter(str.isprintable, " ".join(name.split())))) != name:
-        yield (
-            f"`terminal` is {name!r}, with a space or a character that does not show, so a server "
-            f'takes it for another name; write terminal = "{plain}" once no reports wait to be sent'
-        )
-    if comma := _decimal_comma(config.percentiles, text):
-        whole, tenths = comma
-        yield (
-            f"`percentiles` has {whole},{tenths}, which is read as L{whole} and L{tenths}; "
-            f"for L{whole}.{tenths} write {whole}.{tenths}, and for both put the list in order, with spaces"
-        )
-
-
-def _decimal_comma(percentiles: tuple[float, ...], text: str) -> tuple[str, str] | None:
-    """Two whole numbers with no space between, where others have one or where they break the order."""
-    found = re.search(r"^\s*[\"']?percentiles[\"']?\s*=\s*\[([^\]]*)", re.sub("#.*", "", text), re.MULTILINE)
-    listed = found[1].strip() if found else ""
-    spaced = re.search(r",\s", listed)
-    for pair in re.finditer(r"(?<![\d.])(?=(\d+),(\d+)(?![\d.]))", listed):
-        falls = int(pair[2]) < int(pair[1]) and list(percentiles) != sorted(percentiles, reverse=True)
-        tenths = len(pair[2]) == 1
-        if (spaced and (falls or tenths)) or (
-            tenths and (falls or (len(percentiles) == 2 and len(pair[1]) == 2))
-        ):
-            return pair[1], pair[2]
-    return None

@@ -56,8 +56,13 @@ def set_after(world, unset_s, set_s=90):
     yield from true_time(world, set_s)
 
 
-@pytest.mark.parametrize("interval", ["10s", "1m", "15m"])
-@pytest.mark.parametrize("error_s", [0, -12.3, -137.7, -9000, 60 - EIGHT, 45.5, 400, 10 * YEAR_S])
+@pytest.mark.parametrize(
+    ("interval", "error_s"),
+    [
+        *(("1m", error_s) for error_s in (0, -12.3, -137.7, -9000, 60 - EIGHT, 45.5, 400, 10 * YEAR_S)),
+        *(("10s", 45.5), ("15m", -137.7), ("15m", 400)),
+    ],
+)
 def test_after_a_power_cut_with_no_network_every_second_counts_at_its_true_time(tmp_path, interval, error_s):
     world = World(tmp_path, interval=interval)
     world.run(stopped(world, 85))

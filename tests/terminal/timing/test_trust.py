@@ -127,6 +127,16 @@ def test_a_battery_clock_that_is_flat_or_was_not_used_does_not_vouch(world, text
     assert doubt in trust.doubt()
 
 
+def test_a_flat_battery_overrules_trusted_until_something_sets_the_clock(world):
+    battery(world)
+    start(world, trusted=True).read()
+    world.reboot(900, -900)
+    battery(world, text="946684830")
+    assert (trust := start(world, trusted=True)).read().source is None
+    world.error_s = 0.0
+    assert trust.read().source == "trusted"
+
+
 def test_a_battery_clock_that_no_time_server_has_checked_does_not_vouch(world):
     battery(world, -DAY_S)
     start(world).read()

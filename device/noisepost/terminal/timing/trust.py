@@ -101,15 +101,16 @@ class ClockTrust:
         if is_set and kernel:
             source = "network"
         elif error_s is None or error_s > self._config.max_error_s:
-            source = "trusted" if is_set and (self._config.trusted or kernel is None) else None
+            trusted = (self._config.trusted or kernel is None) and not self._battery_lost
+            source = "trusted" if is_set and trusted else None
             error_s = None if source else error_s
         self.latest = ClockReading(now.monotonic_s, now.offset_s, source, error_s)
         return self.latest
 
     def doubt(self) -> str | None:
         """Why a clock that might have been believed is not."""
-        now, battery = self.latest, self._battery
-        if battery and self._battery_sync and not self._battery_ran(battery):
+        now = self.latest
+        if self._battery_lost:
             return "the battery clock has lost the time, so check its battery"
         if self._battery_sync and self._battery_offset_s is not None:
             apart_s = abs(now.offset_s - self._battery_offset_s)
@@ -137,12 +138,15 @@ class ClockTrust:
 
     def _follow_battery(self, now: ClockReading, *, synced: bool) -> None:
         """While it is synchronised, the kernel sets the battery clock every 11 minutes."""
-        if now.monotonic_s < self._battery_at_s and abs(now.offset_s - self.latest.offset_s) <= STEP_S:
+        stepped = abs(now.offset_s - self.latest.offset_s) > STEP_S
+        if now.monotonic_s < self._battery_at_s and not stepped:
             return
         self._battery_at_s = now.monotonic_s + BATTERY_EVERY_S
         before_s, self._battery = self._battery_offset_s, read_battery(self._hardware.sys)
         if not self._battery or not (synced or self._battery_ran(self._battery)):
             self._battery_offset_s = None
+            if stepped and self._config.trusted:
+                self._battery_sync = None  # Something else does keep the clock.
             return
         self._battery_offset_s = self._battery.time_s + 0.5 - now.monotonic_s
         if synced and self._sync:
@@ -151,6 +155,10 @@ class ClockTrust:
             self._battery_sync = self._moment(now, error_s) if error_s < self._config.max_error_s else None
         elif before_s is not None and abs(self._battery_offset_s - before_s) > 3 * BATTERY_READ_S:
             self._battery_sync = None  # It was set by hand.
+
+    @property
+    def _battery_lost(self) -> bool:
+        return bool(self._battery and self._battery_sync and not self._battery_ran(self._battery))
 
     def _battery_ran(self, battery: BatteryReading) -> bool:
         sync = self._battery_sync
