@@ -6,7 +6,7 @@ from noisepost.cli.app import Commands
 from noisepost.footprint import defer_import
 
 COMMANDS = (
-    *("analyse", "lden", "uncertainty", "assess", "plan"),
+    *("analyse", "lden", "compare", "uncertainty", "assess", "plan"),
     *("init", "run", "doctor", "live", "status", "calibrate", "relearn", "selftest", "export"),
 )
 

@@ -1,24 +1,18 @@
-"""`noisepost lden`: Lday, Levening, Lnight and Lden, for each day and overall."""
+"""`noisepost lden`: Lday, Levening, Lnight and Lden, for each day, overall and for the year."""
 
 import logging
-from collections.abc import Sequence
-from datetime import date, timedelta, tzinfo
-from functools import partial
+from dataclasses import replace
+from datetime import date
 from itertools import groupby
-from typing import Any, get_args
+from typing import Any
 
 import click
 
+from noisepost.cli.day_input import day_options, read_days
 from noisepost.cli.figures import confidence_option
-from noisepost.cli.inputs import Series, input_options, open_inputs
-from noisepost.cli.output import json_option, print_json, print_table, rounded
-from noisepost.errors import InputError
-from noisepost.flags import Flag
-from noisepost.reports.days import DayCount, doubted, is_mostly_stuck
+from noisepost.cli.output import json_option, print_json, print_sentences, print_table, rounded
+from noisepost.reports.days import doubted
 from noisepost.statistics import lden
-from noisepost.statistics.periods import Night, instant_s
-from noisepost.statistics.totals import Span
-from noisepost.times import format_duration, parse_time
 
 log = logging.getLogger(__name__)
 
@@ -29,127 +23,50 @@ _NIGHTS = {
 }
 
 
-@click.command(short_help="Lday, Levening, Lnight and Lden, for each day and overall.")
-@click.option(
-    "--periods",
-    default="07,19,23",
-    show_default=True,
-    help=f"When day, evening and night begin, or one of {', '.join(sorted(lden.PRESETS))}.",
-)
-@click.option(
-    "--night",
-    type=click.Choice(get_args(Night)),
-    default="following",
-    show_default=True,
-    help="Which night belongs to a date.",
-)
-@click.option(
-    "--exclude",
-    metavar="FROM/TO",
-    multiple=True,
-    help="Leave out local times, as in 2026-03-01T22:00/2026-03-02T01:30, or a date. May be repeated.",
-)
-@click.option("--keep-stuck", is_flag=True, help="Count hours of a flat level too.")
+@click.command(short_help="Lday, Levening, Lnight and Lden, for each day, overall and for the year.")
+@day_options
 @confidence_option
-@input_options
 @json_option
-def command(
-    periods: str,
-    night: Night,
-    exclude: Sequence[str],
-    keep_stuck: bool,
-    confidence: float,
-    as_json: bool,
-    **inputs: Any,
-) -> None:
-    """Lday, Levening, Lnight and Lden of meter logs or recordings, for each day and overall."""
-    try:
-        chosen = lden.Periods.parse(periods)
-    except ValueError as error:
-        raise InputError(f"--periods: {error}") from None
-    series = open_inputs(**inputs)
-    _check(series)
-    spans = [_span(text, series) for text in exclude]
-    tally = partial(lden.Tally, series.zone, chosen, night, spans)
-    count = DayCount(tally(), tally())
-    totals, is_flat = _totals(series, count, keep_stuck)
-    days, overall = lden.daily(totals, confidence), lden.overall(totals, confidence)
-    if is_flat:
+def command(confidence: float, as_json: bool, **inputs: Any) -> None:
+    """Lday, Levening, Lnight and Lden of meter logs or recordings, for each day and overall.
+
+    From a week of data, it also says where the year's figures lie.
+    """
+    given = read_days(**inputs)
+    totals, night, flags = given.totals, given.night, given.flags
+    days, overall, annual = (
+        lden.daily(totals, confidence),
+        lden.overall(totals, confidence),
+        lden.annual(totals),
+    )
+    if given.is_flat:
         days, overall = {day: doubted(figures) for day, figures in days.items()}, doubted(overall)
+        all_days, ordinary_days = doubted(annual.all_days), doubted(annual.ordinary_days)
+        sentence = f"The year's Lden cannot be told from this: {all_days.Lden.reason}."
+        annual = replace(annual, all_days=all_days, ordinary_days=ordinary_days, sentence=sentence)
     is_one_day = overall.Lden.coverage > 0.99 and all(day.Lden.coverage < 0.9 for day in days.values())
     if is_one_day and night != "calendar":
         log.info("no date has its whole night (see --night); `overall` has all the periods")
-    flags = Flag(count.flags)
-    if flags & Flag.OVERLOAD:
-        log.warning("the meter was overloaded at times, so the true levels may be higher")
     if not as_json:
-        title = f"Periods {chosen} in {series.zone}; {_NIGHTS[night]}; {confidence * 100:g} % intervals"
-        _print(days, overall, title + (f"; flags: {', '.join(flags.words())}" if flags else ""))
+        title = (
+            f"Periods {totals.periods} in {given.zone}; {_NIGHTS[night]}; {confidence * 100:g} % intervals"
+        )
+        title += " (the year's are 95 %)" * (confidence != 0.95 and annual.all_days.Lden.high is not None)
+        _print(days, overall, annual, title + (f"; flags: {', '.join(flags.words())}" if flags else ""))
         return
     hours = totals.length_s.sum(axis=1) / 3600
-    result = {"periods": str(chosen), "night": night, "timezone": str(series.zone), "confidence": confidence}
+    result = {
+        "periods": str(totals.periods),
+        "night": night,
+        "timezone": str(given.zone),
+        "confidence": confidence,
+    }
     listed = [
         {"date": day, "hours": round(float(length), 2), **_json(figures)}
         for (day, figures), length in zip(days.items(), hours, strict=True)
     ]
-    print_json(result | {"flags": flags.words(), "days": listed, "overall": _json(overall)})
-
-
-def _totals(series: Series, count: DayCount, keep_stuck: bool) -> tuple[lden.DayTotals, bool]:
-    """The totals, and whether stuck levels are in them."""
-    try:
-        for frames in series.frames():
-            count.add(frames)
-        sound, whole = (tally.totals((series.start_s, series.end_s)) for tally in (count.sound, count.whole))
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    stuck_s = float((whole.measured_s - sound.measured_s).sum())
-    if stuck_s < 1:
-        return sound, False
-    told = f"for {format_duration(stuck_s)} the level is too flat to be sound"
-    if keep_stuck or is_mostly_stuck(sound, whole):
-        log.warning("%s; it is counted all the same, so no figure is reliable", told)
-        return whole, True
-    log.warning("%s, and is left out (--keep-stuck counts it)", told)
-    return sound, False
-
-
-def _check(series: Series) -> None:
-    if not series.dated:
-        raise InputError("the input has no dates; say when it begins, as in --start 2026-03-01T08:00:00")
-    if series.step_s > 3700:
-        raise InputError(
-            "rows longer than an hour cannot tell day from night; give a log with a shorter step"
-        )
-    if series.bandwidth_hz:
-        raise InputError(
-            f"the recording reaches only {series.bandwidth_hz:.0f} Hz, too little for Lden; "
-            "record at 44.1 kHz or more"
-        )
-
-
-def _span(text: str, series: Series) -> Span:
-    """FROM/TO or FROM..TO. A date alone stands for all of it, at either end."""
-    ends = [end.strip() for end in text.replace("..", "/").split("/")]
-    try:
-        span = _bound_s(ends[0], series.zone, 0), _bound_s(ends[-1], series.zone, 1)
-    except (InputError, OverflowError):
-        span = (0.0, 0.0)
-    if len(ends) > 2 or not span[0] < span[1]:
-        raise InputError(
-            f"--exclude {text!r} is not a stretch of time; write FROM/TO, the earlier first, "
-            "as in 2026-03-01T22:00/2026-03-02T01:30, or a date"
-        )
-    if span[1] <= series.start_s or span[0] >= series.end_s:
-        log.warning("--exclude %s lies outside the input", text)
-    return span
-
-
-def _bound_s(text: str, zone: tzinfo, days_on: int) -> float:
-    try:
-        return instant_s(date.fromisoformat(text) + timedelta(days_on), 0, zone)
-    except ValueError:
-        return parse_time(text, zone)
+    long_term = {"overall": _json(overall), "annual": _annual_json(annual)}
+    print_json(result | {"flags": flags.words(), "days": listed} | long_term)
 
 
 def _json(figures: lden.Indicators) -> dict[str, Any]:
@@ -162,7 +79,26 @@ def _json(figures: lden.Indicators) -> dict[str, Any]:
     return {"coverage": round(figures.Lden.coverage, 4), **estimates}
 
 
-def _print(days: dict[date, lden.Indicators], overall: lden.Indicators, title: str) -> None:
+def _annual_json(annual: lden.Annual) -> dict[str, Any]:
+    exceptional = [
+        {"date": day.date, "Lden": rounded(day.lden_db)}
+        | {"above_median_db": rounded(day.above_median_db), "adds_db": rounded(day.adds_db)}
+        for day in annual.exceptional_days
+    ]
+    return {
+        "confidence": 0.95,
+        "all_days": _json(annual.all_days),
+        "ordinary_days": _json(annual.ordinary_days),
+        "exceptional_days": exceptional,
+        "exceptional_db": rounded(annual.exceptional_db),
+        "sentence": annual.sentence,
+        "notes": annual.notes,
+    }
+
+
+def _print(
+    days: dict[date, lden.Indicators], overall: lden.Indicators, annual: lden.Annual, title: str
+) -> None:
     rows = []
     for is_measured, run in groupby(days, lambda day: days[day].Lden.measured_s > 0):
         dates = list(run)
@@ -171,10 +107,37 @@ def _print(days: dict[date, lden.Indicators], overall: lden.Indicators, title: s
         else:
             rows.append(_row(f"{len(dates)} days", days[dates[0]]))
     rows.append(_row("Overall", overall))
+    if annual.all_days.Lden.high is not None:
+        for label, figures in (
+            ("Year, all days", annual.all_days),
+            ("Year, ordinary days", annual.ordinary_days),
+        ):
+            rows.append(_row(label, figures))
     print_table(rows, ("Date", *lden.NAMES, "Measured", "Note"), title)
     click.echo(
         "Levels in dB." + " * The interval is not reliable." * any("*" in "".join(row) for row in rows)
     )
+    if annual.all_days.Lden.high is not None:
+        _print_annual(annual)
+
+
+def _print_annual(annual: lden.Annual) -> None:
+    if annual.exceptional_days:
+        rows = [
+            (
+                f"{day.date} {day.date:%a}",
+                f"{day.lden_db:.1f}",
+                f"{day.above_median_db:+.1f}",
+                "-" if day.adds_db is None else f"{day.adds_db:+.2f}",
+            )
+            for day in annual.exceptional_days
+        ]
+        if annual.exceptional_db is not None and len(rows) > 1:
+            rows.append(("Together", "", "", f"{annual.exceptional_db:+.2f}"))
+        click.echo()
+        header = ("Date", "Lden", "Above the median day", "Adds to the overall Lden")
+        print_table(rows, header, "Exceptional days")
+    print_sentences(annual.sentence, annual.notes)
 
 
 def _row(label: str, figures: lden.Indicators) -> list[str]:

@@ -1,5 +1,6 @@
 """Results on stdout: a table for people, or JSON for scripts."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -32,6 +33,13 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), title
             console.print(title, style="bold")
         console.print(table)
     click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_sentences(answer: str, notes: Iterable[str]) -> None:
+    """Under a table: the answer in words, and then what qualifies it."""
+    click.echo(f"\n{textwrap.fill(answer, 100)}\n")
+    for note in notes:
+        click.echo(textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  "))
 
 
 def rounded(level_db: float | None) -> float | None:

@@ -1,4 +1,4 @@
-"""The figure of `analyse --plot`."""
+"""The figures of `analyse --plot` and `compare --plot`."""
 
 from noisepost.plot.figure import Plot
 

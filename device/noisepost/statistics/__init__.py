@@ -5,6 +5,7 @@ The public names are those in `__all__`, here and in each module that it lists.
 
 from noisepost.statistics import (
     batko,
+    change,
     conformity,
     heiss,
     instrument,
@@ -14,7 +15,9 @@ from noisepost.statistics import (
     planning,
     rating,
     summary,
+    survey_weeks,
     tones,
+    usual,
 )
 from noisepost.statistics.estimate import Estimate
 from noisepost.statistics.histogram import Histogram
@@ -25,6 +28,7 @@ __all__ = [
     "Estimate",
     "Histogram",
     "batko",
+    "change",
     "conformity",
     "convergence",
     "energy_mean",
@@ -38,5 +42,7 @@ __all__ = [
     "summarise",
     "summarise_levels",
     "summary",
+    "survey_weeks",
     "tones",
+    "usual",
 ]

@@ -1,28 +1,27 @@
 """Lday, Levening, Lnight and Lden (Directive 2002/49/EC, annex I), for each day and in the long term.
 
     totals = day_totals(start_s, duration_s, levels_db, zone, PRESETS["de"])
-    daily(totals), overall(totals)
+    daily(totals), overall(totals), annual(totals)
 
 A date's night is the one that follows its evening, unless `night` says otherwise.
 """
 
 import math
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from noisepost.statistics.estimate import Estimate
+from noisepost.statistics.indicators import NAMES, Indicator, Indicators, combined, figure_weights
 from noisepost.statistics.levels import Floats, level_of
 from noisepost.statistics.periods import PRESETS, Periods
 from noisepost.statistics.student import t_quantile
 from noisepost.statistics.totals import DayTotals, Tally, day_totals
+from noisepost.statistics.year import Annual, ExceptionalDay, annual
 
 __all__ = ["PRESETS", "DayTotals", "Indicator", "Indicators", "Periods", "Tally"]
-__all__ += ["daily", "day_totals", "overall"]
+__all__ += ["NAMES", "Annual", "ExceptionalDay", "annual", "daily", "day_totals", "overall"]
 
-NAMES = ("Lday", "Levening", "Lnight", "Lden")
 _PERIODS = ("day", "evening", "night")
 _DAY_COVERAGE = 0.9
 """A single day's figure is reliable from this coverage of each period in it."""
@@ -33,41 +32,19 @@ _LEAST_CORRELATION = 0.35
 _FLAT = 1e-6
 
 
-@dataclass(frozen=True)
-class Indicator(Estimate):
-    """An estimate, with the share of its time that was measured."""
-
-    coverage: float = 0.0
-    measured_s: float = 0.0
-
-
-@dataclass(frozen=True)
-class Indicators:
-    """The four figures of a day, or of the long term."""
-
-    Lday: Indicator
-    Levening: Indicator
-    Lnight: Indicator
-    Lden: Indicator
-
-    def items(self) -> list[tuple[str, Indicator]]:
-        """Each figure with its name."""
-        return [(name, getattr(self, name)) for name in NAMES]
-
-
 def daily(totals: DayTotals, confidence: float = 0.95) -> dict[date, Indicators]:
     """Each date's figures. Their intervals are for that day's conditions, from the scatter within it."""
-    weights = _weights(totals.periods)
+    weights = figure_weights(totals.periods)
     unknown = np.full(totals.measured_s.shape, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         coverage = totals.measured_s / totals.length_s
-        means = _combined(totals.exposure_s / totals.measured_s, weights)
+        means = combined(totals.exposure_s / totals.measured_s, weights)
         variance = unknown if totals.variance is None else totals.variance
         freedom = unknown if totals.freedom is None else totals.freedom
-        variances = _combined(variance, weights**2)
-        freedoms = variances**2 / _combined(variance**2 / freedom, weights**4)  # Welch and Satterthwaite
+        variances = combined(variance, weights**2)
+        freedoms = variances**2 / combined(variance**2 / freedom, weights**4)  # Welch and Satterthwaite
         spreads = _student(np.where(variances == 0, 1, freedoms), confidence) * np.sqrt(variances) / means
-    measured_s, length_s = (_combined(x, weights > 0) for x in (totals.measured_s, totals.length_s))
+    measured_s, length_s = (combined(x, weights > 0) for x in (totals.measured_s, totals.length_s))
     parts = [np.flatnonzero(row).tolist() for row in weights]
     columns = zip(*(x.tolist() for x in (coverage, means, spreads, measured_s, length_s)), strict=True)
     return {
@@ -83,17 +60,9 @@ def daily(totals: DayTotals, confidence: float = 0.95) -> dict[date, Indicators]
 
 def overall(totals: DayTotals, confidence: float = 0.95) -> Indicators:
     """The energy mean of all measured time in each period, with days as the elementary measurements."""
-    return Indicators(*(_long_term(totals, weights, confidence) for weights in _weights(totals.periods)))
-
-
-def _weights(periods: Periods) -> Floats:
-    """Shape (4, 3): each figure's exposure as a sum of the periods' exposures."""
-    return np.vstack([np.diag(periods.hours > 0), periods.weights])
-
-
-def _combined(by_period: Floats, weights: Floats | NDArray[np.bool_]) -> Floats:
-    """Weighted sums, in which a period without weight may be NaN."""
-    return np.asarray(np.where(weights > 0, by_period[:, None, :] * weights, 0.0).sum(axis=2))
+    return Indicators(
+        *(_long_term(totals, weights, confidence) for weights in figure_weights(totals.periods))
+    )
 
 
 def _student(freedom: ArrayLike, confidence: float) -> Floats:

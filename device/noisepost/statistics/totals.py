@@ -1,9 +1,10 @@
 """Sound exposure and measured time, summed by local date and by day, evening and night."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, tzinfo
 
 import numpy as np
@@ -38,6 +39,12 @@ class DayTotals:
     """Of the period's mean exposure, from the scatter within it; a day has no interval without it."""
     freedom: Floats | None = None
     """Degrees of freedom of that variance."""
+
+    def during(self, first: date = date.min, last: date = date.max) -> "DayTotals":
+        """The totals of the dates from `first` to `last`, both included."""
+        own = slice(bisect.bisect_left(self.dates, first), bisect.bisect_right(self.dates, last))
+        columns = {name: x[own] for name, x in vars(self).items() if name != "periods" and x is not None}
+        return replace(self, **columns)
 
 
 class Tally:

@@ -1,0 +1,5 @@
+import sys
+
+from benchmarks.long_term import main
+
+main(sys.argv[1:])
