@@ -183,7 +183,7 @@ def test_the_kernel_or_the_user_vouches_for_a_clock_that_is_set(tmp_path, kernel
     assert doubts(world.run(world.levels(60))) == [flags]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(8), 24, 50])
 def test_random_steps_outages_and_power_cuts_give_no_overlap_and_no_unflagged_wrong_date(world, seed):
     def set_clock():
         world.error_s = chance.choice(

@@ -40,7 +40,6 @@ class Dater:
 
     def __init__(self, config: ClockConfig, outbox: Outbox) -> None:
         self._config, self._outbox = config, outbox
-        self._reached_s = -math.inf
 
     def date_some(self, clock: ClockReading) -> list[Report]:
         """The next few, oldest first, by a clock that is believed."""
@@ -54,7 +53,6 @@ class Dater:
         original = Original(report.stream, report.seq, by.total_seconds())
         report = replace(report, start=report.start + by, end=report.end + by, replaces=original)
         report = self._as_measured(report) if "partial" in report.flags else report
-        self._reached_s = report.end.timestamp()
         error_s = (clock.error_s or 0.0) + self._config.drift_s(abs(clock.time_s - report.start.timestamp()))
 
         def cleared(flags: list[str]) -> list[str]:
@@ -74,5 +72,5 @@ class Dater:
             return report
         empty = next((n for n, value in enumerate(short.values) if value is not None), 0)
         from_s = start_s + empty * short.step_s
-        from_s = self._reached_s if from_s < self._reached_s < from_s + short.step_s else from_s
-        return trimmed(report, from_s, math.inf)
+        ends_s = (end_s for _, end_s in self._outbox.spans(from_s) if end_s < from_s + short.step_s)
+        return trimmed(report, max(ends_s, default=from_s), math.inf)
