@@ -13,8 +13,8 @@ import openpyxl
 
 from noisepost.errors import InputError
 from noisepost.flags import Flag
+from noisepost.logs import LogOptions, read_logs
 from noisepost.meter.frames import BAND_NAMES, Frames
-from noisepost.sources.logs import LogOptions, read_logs
 from tests.support.logs import LEVELS, moments, table
 
 ISO = "{t:%Y-%m-%d %H:%M:%S}"

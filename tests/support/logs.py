@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from noisepost.logs import Log, LogOptions, read_logs
 from noisepost.meter.frames import Frames
-from noisepost.sources.logs import Log, LogOptions, read_logs
 from tests.support.processes import json_lines
 
 START = datetime(2026, 3, 17, 11, 59, 40, tzinfo=UTC)

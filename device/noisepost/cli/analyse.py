@@ -31,6 +31,9 @@ _OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
 @click.option("--percentiles", metavar="LIST", help="As in 5,50,95.  [default: 1,5,10,50,90,95,99]")
 @confidence_option
 @click.option("--bands", is_flag=True, help="Add third-octave levels, and look for tones.")
+@click.option(
+    "--no-learning", is_flag=True, help="Judge each interval by itself, without the past of the site."
+)
 @click.option("--plot", "plot_path", type=_OUTPUT, help="Draw the result as .png, .svg or .pdf.")
 @click.option("--csv", "csv_path", type=_OUTPUT, help="Write the reports for a spreadsheet.")
 @json_option
@@ -44,14 +47,14 @@ def command(plot_path: Path | None, csv_path: Path | None, as_json: bool, **opti
     if plot_path and csv_path and plot_path.resolve() == csv_path.resolve():
         raise InputError(f"--plot and --csv both name {csv_path}; give each a file of its own")
     series = open_inputs(logged_bands=bool(plot_path), **options)
-    settings = _settings(series, options)
+    settings = report_settings(series, options)
     plot = None
     if plot_path:
         from noisepost.plot import Plot
 
         plot = Plot(plot_path, settings, ", ".join(path.name for path in options["files"]))
     with ExitStack() as files:
-        reports: Iterable[Report] = _reports(series, settings, plot)
+        reports: Iterable[Report] = reports_of(series, settings, plot)
         if options["bands"]:
             reports = _expecting_bands(reports)
         if plot:
@@ -71,7 +74,8 @@ def command(plot_path: Path | None, csv_path: Path | None, as_json: bool, **opti
         plot.save()
 
 
-def _reports(series: Series, settings: ReportSettings, plot: "Plot | None") -> Iterator[Report]:
+def reports_of(series: Series, settings: ReportSettings, plot: "Plot | None" = None) -> Iterator[Report]:
+    """The reports in time order."""
     reporter = Reporter(settings, checkpoints=False)
     reporter.describe(bandwidth_hz=series.bandwidth_hz)
     for frames in series.frames():
@@ -100,7 +104,8 @@ def _written(reports: Iterable[Report], file: TextIO, bands: bool) -> Iterator[R
         yield report
 
 
-def _settings(series: Series, options: dict[str, Any]) -> ReportSettings:
+def report_settings(series: Series, options: dict[str, Any]) -> ReportSettings:
+    """From the command's options."""
     interval_s = None if options["interval"] is None else parse_duration(options["interval"])
     settings = ReportSettings(
         interval_s=interval_s,
@@ -109,6 +114,7 @@ def _settings(series: Series, options: dict[str, Any]) -> ReportSettings:
         percentiles_of=series.percentiles_of,
         zone=series.zone,
         dated=series.dated,
+        learn=not options.get("no_learning"),
     )
     if interval_s is not None:
         rows, step = interval_s / series.step_s, format_duration(series.step_s)

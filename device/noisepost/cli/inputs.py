@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
@@ -22,6 +22,9 @@ from noisepost.sources.audio.channels import choose_channel
 from noisepost.sources.audio.recording import Recording, is_audio
 from noisepost.sources.audio.takes import arrange
 from noisepost.times import parse_time, parse_zone
+
+if TYPE_CHECKING:
+    from noisepost.logs import DailyLevels, LogOptions
 
 log = logging.getLogger(__name__)
 
@@ -85,6 +88,7 @@ def open_inputs(
     """Recordings or logs, told apart by their first bytes.
 
     `bands` asks for third-octaves; `logged_bands` only for those that a log happens to have.
+    `default_zone` is the zone of local times where neither `timezone` nor the file gives one.
     """
     seen = set()
     for path in files:
@@ -101,19 +105,45 @@ def open_inputs(
     audio = True in kinds
     for name in LOG_OPTIONS if audio else _AUDIO_OPTIONS:
         if options.get(name) is not None:
-            flag = "--" + name.removesuffix("_s").replace("_", "-")
-            log.warning("%s does not apply to %s, and is not used", flag, "recordings" if audio else "logs")
-    zone = parse_zone(options["timezone"]) if options.get("timezone") else None
+            kind = "recordings" if audio else "logs"
+            log.warning("%s does not apply to %s, and is not used", _flag(name), kind)
     if audio:
-        return _recordings(files, zone, bands, options)
-    return _logs(files, zone, bands or logged_bands, options)
+        return _recordings(files, _zone(options), bands, options)
+    return _logs(files, bands or logged_bands, options)
 
 
-def _logs(files: Sequence[Path], zone: tzinfo | None, bands: bool, options: dict[str, Any]) -> Series:
-    from noisepost.sources.logs import LogOptions, read_logs
+def open_days(files: Sequence[Path], **options: Any) -> "Series | DailyLevels":
+    """As `open_inputs`, but tables of daily Lday, Levening and Lnight are taken too."""
+    from noisepost.logs import DailyTableError, read_daily
 
-    given = {name: options.get(name) for name in (*LOG_OPTIONS, "start")}
-    rows = read_logs(files, LogOptions(zone=zone, bands=bands, **given))
+    try:
+        return open_inputs(files, **options)
+    except DailyTableError:
+        for name in ("start", "step_s", "stamps", "clock_zone"):
+            if options.get(name) is not None:
+                log.warning("%s does not apply to daily levels, and is not used", _flag(name))
+        return read_daily(files, _log_options(options))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.removesuffix("_s").replace("_", "-")
+
+
+def _log_options(options: dict[str, Any], bands: bool = False) -> "LogOptions":
+    from noisepost.logs import LogOptions
+
+    given = {name: options.get(name) for name in (*LOG_OPTIONS, "start", "default_zone")}
+    return LogOptions(zone=_zone(options), bands=bands, **given)
+
+
+def _zone(options: dict[str, Any]) -> tzinfo | None:
+    return parse_zone(options["timezone"]) if options.get("timezone") else None
+
+
+def _logs(files: Sequence[Path], bands: bool, options: dict[str, Any]) -> Series:
+    from noisepost.logs import read_logs
+
+    rows = read_logs(files, _log_options(options, bands))
     basis: Any = "LAF" if rows.percentiles_of == "LAF" else "values"
     return Series(rows.frames, rows.start_s, rows.end_s, rows.step_s, rows.zone, rows.dated, basis)
 
@@ -124,7 +154,7 @@ def _recordings(files: Sequence[Path], zone: tzinfo | None, bands: bool, options
     channel = choose_channel(first, options.get("channel"))
     for recording in recordings[1:]:
         choose_channel(recording, channel)
-    known_zone = zone or first.metadata.zone
+    known_zone = zone or first.metadata.zone or options.get("default_zone")
     zone = known_zone or UTC
     takes = arrange(recordings, zone, _full_scale_db(channel, options))
 

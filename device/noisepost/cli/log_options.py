@@ -10,7 +10,7 @@ from noisepost.times import parse_duration, parse_zone
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-LOG_OPTIONS = ("column", "stamps", "date_order", "step_s", "sheet", "clock_zone")
+LOG_OPTIONS = ("column", "stamps", "date_order", "step_s", "sheet", "station", "clock_zone")
 """The arguments that `log_options` adds: fields of `LogOptions`, each None unless given."""
 
 
@@ -52,6 +52,7 @@ _OPTIONS = (
         help="Logs: the zone of the meter's clock, if not --timezone, as in UTC.",
     ),
     click.option("--sheet", metavar="NAME", help="Workbooks: the sheet, by name or number from 1."),
+    click.option("--station", metavar="NAME", help="Logs of several stations: which one, or COLUMN=VALUE."),
 )
 
 

@@ -51,12 +51,13 @@ class Recording:
             self.channels: int = audio.channels
             self.length: int = audio.frames
             subtype = audio.subtype
+            chunks = wave.chunks if wave else {b"LIST": _comment(audio)}
             if (
                 audio.format == "MP3" and path.suffix.lower() in _WAVE_SUFFIXES
             ):  # Bare samples can pass for it.
                 raise InputError(f"{path} has no WAV header; copy it again, or if it is an MP3, name it .mp3")
         self._dtype = _DTYPES.get(subtype, "float64" if subtype == "DOUBLE" else "float32")
-        self.metadata = read_metadata(path.name, wave.bext if wave else b"", self.rate_hz)
+        self.metadata = read_metadata(path.name, chunks, self.rate_hz)
         if not self.length:
             raise InputError(f"{path} holds no samples; check that the recorder finished the file")
         if wave and wave.size != wave.declared_size:
@@ -138,6 +139,13 @@ class Recording:
                 f"{self.path} is sampled at {rate_hz} Hz; noisepost reads {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
             )
         return rate_hz
+
+
+def _comment(audio: Any) -> bytes:
+    try:
+        return str(audio.comment).encode()
+    except UnicodeError:
+        return b""
 
 
 class _Window(io.RawIOBase):

@@ -1,4 +1,4 @@
-"""Where a WAV file's samples really are, and its `bext` chunk. libsndfile trusts the header; we cannot."""
+"""Where a WAV file's samples really are, and its metadata. libsndfile trusts the header; we cannot."""
 
 import os
 import re
@@ -20,7 +20,7 @@ _SUBTYPES = {
 }
 _EXTENSIBLE = 0xFFFE
 _TAIL_BYTES = 2**16
-_METADATA = re.compile(rb"LIST|id3 |ID3 |cue |bext|iXML|axml|chna")
+_METADATA = re.compile(rb"LIST|id3 |ID3 |cue |bext|iXML|axml|chna|guan")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,8 @@ class Wave:
     """Bytes of samples that the file holds."""
     declared_size: int
     """Bytes of samples by its header."""
-    bext: bytes
+    chunks: dict[bytes, bytes]
+    """The start of `bext`, `guan` and `LIST`, where it has them."""
 
 
 def read_wave(file: BinaryIO) -> Wave | None:
@@ -61,8 +62,10 @@ def read_wave(file: BinaryIO) -> Wave | None:
                 size = struct.unpack_from("<Q", chunks[b"ds64"], 8)[0]
             data = position, _real_size(file, position, size, end, order), size
             size = data[1]
-        elif name in (b"fmt ", b"ds64", b"bext"):
+        elif name in (b"fmt ", b"ds64", b"bext", b"guan"):
             chunks.setdefault(name, file.read(min(size, _TAIL_BYTES)))
+        elif name == b"LIST" and file.read(4) == b"INFO":
+            chunks.setdefault(name, file.read(min(size, 4096)))
         position += size + size % 2
     if len(fmt := chunks.get(b"fmt ", b"")) < 16 or data is None:
         missing = "format" if len(fmt) < 16 else "data"
@@ -79,7 +82,7 @@ def read_wave(file: BinaryIO) -> Wave | None:
             "export it again as 16, 24 or 32 bit"
         )
     subtype = _SUBTYPES[tag, width]
-    return Wave(rate_hz, channels, subtype, order == ">", frame_bytes, *data, chunks.get(b"bext", b""))
+    return Wave(rate_hz, channels, subtype, order == ">", frame_bytes, *data, chunks)
 
 
 def _real_size(file: BinaryIO, offset: int, declared: int, end: int, order: str) -> int:

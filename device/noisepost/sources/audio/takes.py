@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from itertools import pairwise
 
@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 _JOIN_S = 2.0
 """Start times count whole seconds, so files this close follow on."""
+_CLIPS_JOIN_S = 0.999
+"""A recorder on a schedule may pause for as little as a second."""
 _DRIFT = 2e-4
 
 
@@ -27,10 +29,15 @@ class Take:
     start_s: float
     full_scale_db: float | None
     recordings: list[Recording]
+    duration_s: float = 0.0
 
     @property
     def end_s(self) -> float:
-        return self.start_s + sum(recording.duration_s for recording in self.recordings)
+        return self.start_s + self.duration_s
+
+    def add(self, recording: Recording) -> None:
+        self.recordings.append(recording)
+        self.duration_s += recording.duration_s
 
     def meter(self, bands: bool, response: Response | None) -> Meter:
         return Meter(self.recordings[0].rate_hz, self.full_scale_db, bands=bands, response=response)
@@ -50,17 +57,20 @@ def own_start_s(recording: Recording, zone: tzinfo) -> float | None:
 
 def arrange(recordings: Sequence[Recording], zone: tzinfo, full_scale_db: float | None) -> list[Take]:
     """By their own start times if all have one; else end to end from time 0, in the order given."""
+    _doubt_names(recordings, zone)
     undated = [recording for recording in recordings if recording.metadata.local_start is None]
     if not undated:
         recordings = sorted(recordings, key=lambda r: (own_start_s(r, zone), r.metadata.first_sample))
     elif len(recordings) > 1:
-        log.info("%s has no start time, so the files are joined in the order given", undated[0].path)
+        level = logging.INFO if len(undated) == len(recordings) else logging.WARNING
+        log.log(level, "%s has no start time, so the files are joined in the order given", undated[0].path)
         _check_order([str(recording.path) for recording in recordings])
     takes: list[Take] = []
     for recording in recordings:
         scale_db = recording.metadata.full_scale_db if full_scale_db is None else full_scale_db
         if not takes:
-            takes.append(Take(0.0 if undated else own_start_s(recording, zone) or 0.0, scale_db, [recording]))
+            takes.append(Take(0.0 if undated else own_start_s(recording, zone) or 0.0, scale_db, []))
+            takes[0].add(recording)
             continue
         take, before = takes[-1], takes[-1].recordings[-1]
         if (scale_db is None) != (take.full_scale_db is None):
@@ -68,11 +78,25 @@ def arrange(recordings: Sequence[Recording], zone: tzinfo, full_scale_db: float 
                 f"only one of {before.path} and {recording.path} names its full scale; give --full-scale"
             )
         pause_s = 0.0 if undated else _pause_s(take, recording, zone)
-        if not pause_s and (recording.rate_hz, scale_db) == (before.rate_hz, take.full_scale_db):
-            take.recordings.append(recording)
-        else:
-            takes.append(Take(take.end_s + pause_s, scale_db, [recording]))
+        if pause_s or (recording.rate_hz, scale_db) != (before.rate_hz, take.full_scale_db):
+            takes.append(Take(take.end_s + pause_s, scale_db, []))
+        takes[-1].add(recording)
     return takes
+
+
+def _doubt_names(recordings: Sequence[Recording], zone: tzinfo) -> None:
+    """Digits in names are no start times if they would make the recordings overlap."""
+    named = [recording for recording in recordings if recording.metadata.origin == "name"]
+    spans = sorted((own_start_s(recording, zone) or 0.0, recording.duration_s) for recording in named)
+    if any(
+        0 < later_s - start_s < (1 - _DRIFT) * length_s - _JOIN_S
+        for (start_s, length_s), (later_s, _) in pairwise(spans)
+    ):
+        log.warning("by the times in their names the recordings would overlap, so those are not used")
+        for recording in named:
+            recording.metadata = replace(recording.metadata, local_start=None, zone=None, origin=None)
+    elif named:
+        log.info("%s starts at %s, by its name", named[0].path.name, named[0].metadata.local_start)
 
 
 def _check_order(names: list[str]) -> None:
@@ -89,14 +113,15 @@ def _pause_s(take: Take, recording: Recording, zone: tzinfo) -> float:
     start_s, before_s = own_start_s(recording, zone) or 0.0, own_start_s(before, zone) or 0.0
     counted_on = recording.metadata.first_sample == before.metadata.first_sample + before.length
     # Some recorders give every part of a split recording the start time of the first.
-    if counted_on or abs(start_s - take.start_s) < _JOIN_S or start_s == before_s:
+    is_bext = recording.metadata.origin == "bext"
+    if counted_on or start_s == before_s or (is_bext and abs(start_s - take.start_s) < _JOIN_S):
         return 0.0
     pause_s = start_s - before_s - before.duration_s
-    if abs(pause_s) <= _JOIN_S + _DRIFT * before.duration_s:
-        return 0.0
-    if pause_s < 0:
+    if pause_s < -_JOIN_S - _DRIFT * before.duration_s:
         raise InputError(
             f"{recording.path} starts {format_duration(-pause_s)} before {before.path} ends; "
             "analyse recordings that overlap one at a time"
         )
-    return max(start_s - take.end_s, 0.0)
+    join_s, late_s = _JOIN_S if is_bext else _CLIPS_JOIN_S, start_s - take.end_s
+    follows = pause_s <= join_s + _DRIFT * before.duration_s and late_s <= join_s + _DRIFT * take.duration_s
+    return 0.0 if follows else max(late_s, 0.0)

@@ -1,0 +1,1 @@
+"""From lines to numbers and times, a column at a time."""

@@ -1,0 +1,90 @@
+"""Numbers and marks in cells, however they are spelt."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisepost.flags import Flag
+from noisepost.logs.cells.block import Cells, Mask, digits_at, shapes
+from noisepost.meter.frames import Floats
+
+PADDING = b" \t\"'"
+_NUMBER = re.compile(
+    rb"""[\s"'=]*+(?P<beyond>[<>])?\s*+(?P<sign>[+-])?(?=[.,]?0)(?P<whole>0*+)(?:[.,](?P<part>0*+))?"""
+    rb"""(?:e(?P<power_sign>[+-])?(?P<power>0{1,3}))?\s*+(?:db\s?\(?[acz]?\)?|%)?[\s"']*+"""
+)
+_NO_VALUE = re.compile(rb"[-.,_*?/ ]*|-?nan|n/?a|n\.[ad]\.?|#n/?[av]|null|none|nil|missing|\xe2\x80\x94")
+_INFINITE = re.compile(rb"([+-]?)(?:inf(?:inity)?|0\.#inf0*|\xe2\x88\x9e)")
+_NO_MARK = re.compile(rb"-+/.*|n|no|non|nein|nie|nee|f|false|falsch|faux|falso|off|ok")
+_BEYOND = {b"<": Flag.UNDER_RANGE, b">": Flag.OVERLOAD}
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    values: Floats
+    """NaN where there is none."""
+    unreadable: Mask
+    """The cell holds neither a number nor a sign for no value."""
+    flags: NDArray[np.uint8]
+    """For a level written as `<20.0` or `>140`."""
+
+
+@lru_cache(maxsize=4096)
+def number_in(shape: bytes) -> re.Match[bytes] | None:
+    return _NUMBER.fullmatch(shape)
+
+
+def is_blank(shape: bytes) -> bool:
+    """Empty, or a sign for no value such as `-.-` or `n/a`."""
+    return bool(_NO_VALUE.fullmatch(shape.strip(PADDING)))
+
+
+def read_numbers(cells: Cells) -> Numbers:
+    """A point and a comma are both decimal marks: no level reaches a thousand."""
+    numbers = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), bool), np.zeros(len(cells), np.uint8))
+    for shape, rows in shapes(cells):
+        if match := number_in(shape):
+            numbers.values[rows] = _values(cells[rows], match)
+            if match["beyond"]:
+                numbers.flags[rows] = _BEYOND[match["beyond"]]
+        elif match := _INFINITE.fullmatch(shape.strip(PADDING)):
+            numbers.values[rows] = -np.inf if match[1] == b"-" else np.inf
+        elif not is_blank(shape):
+            numbers.unreadable[rows] = True
+    return numbers
+
+
+def read_marks(cells: Cells) -> Mask:
+    """Which cells of a column such as `Overload` say yes."""
+    marked = np.zeros(len(cells), bool)
+    for shape, rows in shapes(cells):
+        if match := number_in(shape):
+            marked[rows] = _values(cells[rows], match) != 0
+        else:
+            marked[rows] = shape.strip(PADDING) == b"*" or not (
+                is_blank(shape) or _NO_MARK.fullmatch(shape.strip(PADDING))
+            )
+    return marked
+
+
+def matching(cells: Cells, pattern: re.Pattern[bytes]) -> Mask:
+    """Which cells have a shape in which the pattern is found."""
+    found = np.zeros(len(cells), bool)
+    for shape, rows in shapes(cells):
+        found[rows] = bool(pattern.search(shape.strip(PADDING)))
+    return found
+
+
+def _values(cells: Cells, match: re.Match[bytes]) -> Floats:
+    part = range(*match.span("part"))
+    values = digits_at(cells, [*range(*match.span("whole")), *part])
+    if match["power"]:
+        power = np.minimum(digits_at(cells, range(*match.span("power"))), 200)
+        power = (-power if match["power_sign"] == b"-" else power) - len(part)
+        values = values * 10.0 ** power.clip(0) / 10.0 ** (-power).clip(0)
+    else:
+        values /= 10.0 ** len(part)
+    return -values if match["sign"] == b"-" else values

@@ -1,0 +1,63 @@
+"""Octaves and third-octaves: which block of columns holds their Leq, and their A-weighted sum."""
+
+import re
+
+import numpy as np
+
+from noisepost.logs.cells.block import Block
+from noisepost.logs.cells.numbers import Numbers, read_numbers
+from noisepost.logs.general.names import Quantity, quantity_of
+from noisepost.logs.general.table import Table
+from noisepost.logs.notes import Notes
+from noisepost.meter.frames import BAND_NAMES
+from noisepost.meter.weighting import a_power
+from noisepost.statistics.levels import to_db, to_exposure
+
+_THIRDS = {float(name): name for name in BAND_NAMES}
+_OCTAVES = set(list(_THIRDS)[2::3])
+
+
+def choose(quantities: dict[int, Quantity]) -> tuple[dict[int, float], dict[str, int], str]:
+    """Of one whole spectrum: each column's factor, its unweighted third-octaves, and what is in doubt."""
+    for weightings in (("z",), ("a",), ("",), ("z", "")):
+        bands = {
+            i: q.band_hz or 0 for i, q in quantities.items() if q.kind == "eq" and q.weighting in weightings
+        }
+        bands = {i: hz for i, hz in bands.items() if hz in _THIRDS}
+        centres = set(bands.values())
+        are_octaves = {125, 250, 500, 1000, 2000, 4000} <= centres <= _OCTAVES
+        if len(centres) == len(bands) and (are_octaves or len(bands) >= 15):
+            weighted = "a" in weightings
+            thirds = {} if weighted or are_octaves else {_THIRDS[hz]: i for i, hz in bands.items()}
+            doubt = (
+                ", taken as unweighted" * ("" in weightings) + "; octaves may put it 1 dB out" * are_octaves
+            )
+            doubt += "; sound beyond them is missed" * (min(centres) > 125 or max(centres) < 4000)
+            return {i: 1.0 if weighted else a_power(hz).item() for i, hz in bands.items()}, thirds, doubt
+    return {}, {}, ""
+
+
+def total(block: Block, factors: dict[int, float]) -> Numbers:
+    """A band that is empty throughout lies beyond the meter's range."""
+    bands = [
+        to_exposure(read_numbers(block.column(i)).values.clip(-400, 400)) * f for i, f in factors.items()
+    ]
+    levels_db = to_db(np.sum([band for band in bands if not np.isnan(band).all()] or bands, axis=0))
+    return Numbers(levels_db, np.zeros(len(levels_db), bool), np.zeros(len(levels_db), np.uint8))
+
+
+def compare(table: Table, factors: dict[int, float], level: int, notes: Notes) -> None:
+    """With the broadband level, in the first rows."""
+    off_db = total(table.block, factors).values - read_numbers(table.block.column(level)).values
+    if np.isfinite(off_db).any() and abs(typical_db := np.median(off_db[np.isfinite(off_db)])) > 2:
+        notes.warn(f"its bands add up to {typical_db:+.1f} dB from the level; check both weightings")
+
+
+def run_down_the_rows(table: Table) -> bool:
+    """The table is a spectrum, with a row for each frequency."""
+    for i in range(min(len(table.names), 3)):
+        centres = {q.band_hz for cell in table.cells(i) if (q := quantity_of(cell)) and q.band_hz}
+        is_named = re.fullmatch(r"(?:f|freq\w*|band\w*|octave\w*)(?: k?hz)?|k?hz", table.word(i))
+        if len(set(table.cells(i))) > 4 and (is_named or len(centres) > 0.7 * len(table.sample)):
+            return True
+    return False

@@ -1,0 +1,68 @@
+"""Keeps the rows of one station, and refuses to mix those of several."""
+
+import re
+
+import numpy as np
+
+from noisepost.errors import InputError
+from noisepost.logs.cells.block import Block, Mask
+from noisepost.logs.general.clocks import Clock
+from noisepost.logs.general.kinds import NUMBER
+from noisepost.logs.general.names import words
+from noisepost.logs.general.table import Table
+from noisepost.logs.notes import Notes, listed, quoted
+
+_STATION = re.compile(
+    r"(?:(?:id|name|code|nom|codi|codigo|noise|monitoring|measurement) ?)?(?:station|site|sensor|device"
+    r"|capteur|monitor|terminal|nmt|location|place|position|point|punto|serial|node|instal\w*|estaci[oó]n?"
+    r"|stazione|mess(?:stelle|punkt|ort)|standort|meetpunt|locatie)(?: ?(?:id|name|code|no|nr|number))?|id"
+)
+
+
+class Stations:
+    """`wanted` is a value in a column that names stations, or COLUMN=VALUE."""
+
+    def __init__(self, table: Table, clock: Clock, wanted: str | None) -> None:
+        name, _, value = (wanted or "").rpartition("=")
+        self._table, self._wanted = table, value.strip().casefold()
+        named = [i for i, each in enumerate(table.names) if _STATION.fullmatch(words(each))]
+        if len({tuple(row[i] for i in clock.columns) for row in table.sample}) == len(table.sample) > 2:
+            named = [i for i in named if wanted or not self._counts_rows(i)]
+        columns = [table.column(name)] if name else named
+        self._seen: dict[int, dict[str, None]] = {i: {} for i in columns if i not in clock.columns}
+        self._kept: dict[int, set[str]] = {i: set() for i in self._seen}
+
+    def chosen(self, block: Block, rows: Mask) -> Mask:
+        """Those of `rows` that are the wanted station's."""
+        chosen, found = np.full(rows.sum(), not self._wanted or not self._seen), {}
+        for column, seen in self._seen.items():
+            cells = block.column(column)[rows]
+            texts, index = np.unique(cells.view(f"S{cells.shape[1]}").ravel(), return_inverse=True)
+            values = [text.decode(errors="replace").strip(" \t\"'") for text in texts]
+            seen.update(dict.fromkeys(filter(None, values[: max(1000 - len(seen), 0)])))
+            found[column] = np.array([value.casefold() for value in values], str)[index]
+            chosen |= found[column] == self._wanted
+        for column, spelt in found.items() if self._wanted else ():
+            self._kept[column].update(np.unique(spelt[chosen])[:2].tolist())
+        rows = rows.copy()
+        rows[rows] = chosen
+        return rows
+
+    def check(self, notes: Notes) -> None:
+        if not self._seen and self._wanted:
+            notes.warn("has no column that names a station, so --station is not used; try COLUMN=VALUE")
+        if not self._seen or {self._wanted} in self._kept.values():
+            return
+        column = next((i for i, seen in self._seen.items() if len(seen) > 1), next(iter(self._seen)))
+        values = sorted(self._seen[column], key=lambda value: (len(value) * value.isdigit(), value))
+        told = f"the column {quoted(self._table.label(column))} has {listed(values)}"
+        if any(self._kept.values()):
+            raise InputError(f"has {self._wanted!r} in several columns; give --station COLUMN=VALUE")
+        if self._wanted:
+            raise InputError(f"has no station {self._wanted!r}: {told}")
+        if len(values) > 1:
+            raise InputError(f"holds several stations: {told}; choose one with --station")
+
+    def _counts_rows(self, column: int) -> bool:
+        cells = self._table.cells(column)
+        return len(set(cells)) == len(cells) and (len(cells) >= 20 or self._table.kinds[column] == NUMBER)

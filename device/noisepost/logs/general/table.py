@@ -1,0 +1,244 @@
+"""Finds the table in the first lines of a file: its separator, its header and its first row."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from noisepost.errors import InputError
+from noisepost.logs import limits
+from noisepost.logs.cells.block import SPACE, SPACES, Block, split
+from noisepost.logs.cells.numbers import read_numbers
+from noisepost.logs.general.header import header_lines, is_header, joined_names, names_level
+from noisepost.logs.general.kinds import BLANK, CLOCK, DATE, NUMBER, STAMP, TEXT, kind_of
+from noisepost.logs.general.names import words
+from noisepost.logs.notes import quoted
+from noisepost.meter.frames import Floats
+
+_SEPARATORS = ("\t", ";", "|", ",", SPACE, SPACES)
+_FIRST_LOOK = 120
+SUMMARY = "is a summary, not a log; export the time history, with a row for each interval"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    separator: str
+    first_row: int
+    """The index of the first line of data."""
+    names: list[str]
+    """Each column's header, with the lines below it such as units; empty if it has none."""
+    header: list[str]
+    """The header's main line."""
+    above: list[str]
+    """The line above that."""
+    heading: str
+    """All that comes before the data, with each line's cells joined by `|`."""
+    sample: list[list[str]]
+    """The first rows, each as wide as `names`."""
+    passed_over: int
+    """Rows of an earlier table."""
+
+    @cached_property
+    def kinds(self) -> str:
+        """For each column, the commonest kind of its cells that are not blank."""
+        found = ["".join(map(kind_of, cells)).replace(BLANK, "") for cells in zip(*self.sample, strict=True)]
+        return "".join(max(dict.fromkeys(kinds), key=kinds.count, default=BLANK) for kinds in found)
+
+    @cached_property
+    def block(self) -> Block:
+        """The sample."""
+        lines = ("\t".join(cell.replace("\t", " ") for cell in row) + "\n" for row in self.sample)
+        return Block("".join(lines).encode(), "\t", 1)
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample]
+
+    def numbers(self, column: int) -> Floats:
+        values = read_numbers(self.block.column(column)).values
+        return values[np.isfinite(values)]
+
+    def word(self, column: int) -> str:
+        return words(self.names[column])
+
+    def label(self, column: int) -> str:
+        """The column's name for messages."""
+        return self.header[column] or self.names[column] or f"number {column + 1}"
+
+    def listed(self, columns: Sequence[int]) -> str:
+        names = [f"{quoted(self.label(i))} ({i + 1})" if self.names[i] else str(i + 1) for i in columns[:20]]
+        return ", ".join(names) + f" and {len(columns) - 20} more" * (len(columns) > 20)
+
+    def column(self, wanted: str) -> int:
+        """By its name, however loosely that is spelt, or by its number from 1."""
+        for spell in (str.strip, str.casefold, words, lambda name: words(name).replace(" ", "")):
+            for names in (self.header, self.names, [re.sub(r"[\[(].*", "", name) for name in self.names]):
+                found = [i for i, name in enumerate(names) if spell(wanted) and spell(name) == spell(wanted)]
+                if len(found) > 1:
+                    raise InputError(
+                        f"several columns are named {wanted!r}; give a number: {self.listed(found)}"
+                    )
+                if found:
+                    return found[0]
+        if re.fullmatch(r"[0-9]{1,5}", wanted) and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        raise InputError(f"has no column {wanted!r}; it has {self.listed(range(len(self.names)))}")
+
+
+def find_table(blocks: Iterator[bytes], column: str | None) -> tuple[Table, Iterator[bytes]]:
+    """The table, and the blocks from its first row on."""
+    head = b""
+    for count in (_FIRST_LOOK, limits.HEAD_LINES):
+        while head.count(b"\n") < count and len(head) < 1 << 22 and (block := next(blocks, b"")):
+            head += block
+        lines = [line.decode(errors="replace") for line in head.split(b"\n", count)[:-1]]
+        table = _best(lines, column)
+        if len(lines) < count or (table and any(table.names) and len(table.sample) > _FIRST_LOOK / 2):
+            break
+    if table is None:
+        raise InputError(_why_not(lines, column))
+    return table, itertools.chain([head.split(b"\n", table.first_row)[-1]], blocks)
+
+
+def _best(lines: list[str], column: str | None) -> Table | None:
+    """Of the separators that make rows, the likeliest, unless a later one makes many more."""
+    best, best_score = None, 0.0
+    for separator in _SEPARATORS:
+        if separator != "\t" and not any(separator in line for line in lines):
+            continue
+        rows = [split(line, separator) for line in lines]
+        if max(map(len, rows), default=0) > limits.COLUMNS:
+            if separator in (SPACE, SPACES):
+                continue
+            raise InputError(f"has more than the limit of {limits.COLUMNS} columns; a log has a row a time")
+        kinds = ["".join(map(kind_of, row)) for row in rows]
+        data = _data_rows(kinds)
+        score = sum(_worth(kinds[i]) for i in data)
+        if score > 1.5 * best_score and (table := _table(separator, rows, kinds, data, column)):
+            best, best_score = table, score
+        if best_score > 2.7 * len(lines):
+            break
+    return best
+
+
+def _worth(kinds: str) -> float:
+    stamped, numbered = bool(STAMP.search(kinds)), NUMBER in kinds
+    return 4 if stamped and numbered else 1 if len(kinds) > 1 else 0.9 if numbered else 0
+
+
+def _data_rows(kinds: list[str]) -> list[int]:
+    """The lines with a stamp in the commonest place; failing those, the lines with numbers."""
+    votes: Counter[int] = Counter()
+    for kind in kinds:
+        for stamp in STAMP.finditer(kind):
+            votes[stamp.start()] += 5 if NUMBER in kind else 1
+    place = votes.most_common(1)[0][0] if votes else 0
+    stamped = [i for i, kind in enumerate(kinds) if STAMP.match(kind, place)]
+    numeric = [i for i, kind in enumerate(kinds) if NUMBER in kind and not STAMP.search(kind)]
+    rivals = sum(kinds[i].count(NUMBER) > kinds[i].count(TEXT) for i in numeric)
+    has_values = any(NUMBER in kinds[i] for i in stamped)
+    if len(stamped) >= 10 or (has_values and len(stamped) >= rivals - 1) or len(stamped) > len(numeric):
+        return stamped
+    return numeric
+
+
+def _table(
+    separator: str, rows: list[list[str]], kinds: list[str], data: list[int], column: str | None
+) -> Table | None:
+    headers = [i for i, row in enumerate(rows) if not STAMP.search(kinds[i]) and is_header(row, column)]
+    own = _longest_table(rows, headers, sorted(set(data) - set(headers)))
+    if not own or not _is_log(rows, kinds, own, named=bool(headers)):
+        return None
+    if not headers or headers[0] > own[0]:  # Then lines of a title may look like rows.
+        own = [i for i in own if NUMBER in kinds[i] or TEXT not in kinds[i]] or own
+    stack = header_lines(rows, kinds, own[0], column)
+    lines = [rows[i] for i in stack]
+    width = Counter(len(rows[i]) for i in own).most_common(1)[0][0]
+    if separator in (SPACE, SPACES):
+        lines = [_aligned(line, kinds[own[-1]]) for line in lines]
+        if len(lines[0]) != width if lines else any(kind.strip(BLANK) for kind in kinds[: own[0]]):
+            return None
+        lines = [line for line in lines if len(line) == width]
+    elif lines and separator == "," and len(lines[0]) == 1 < width:
+        return None  # One column, with decimal commas.
+    width = max(map(len, lines), default=width)
+    lines = [_padded(line, width) for line in lines] or [[""] * width]
+    return Table(
+        separator,
+        first_row=stack[-1] + 1 if stack else own[0],
+        names=joined_names(lines),
+        header=lines[0],
+        above=_padded(rows[stack[0] - 1] if stack and stack[0] else [], width),
+        heading="\n".join("|".join(filter(None, row)) for row in rows[: own[0]]),
+        sample=[_padded(rows[i], width) for i in own[:_FIRST_LOOK]],
+        passed_over=sum(i < own[0] and NUMBER in kinds[i] and TEXT not in kinds[i] for i in data),
+    )
+
+
+def _is_log(rows: list[list[str]], kinds: list[str], own: list[int], *, named: bool) -> bool:
+    """Neither a summary, nor prose with a few numbers in it."""
+    numbered = [i for i in own if NUMBER in kinds[i]]
+    if not any(STAMP.search(kinds[i]) for i in numbered) and _is_summary(rows):
+        return False
+    filled = sum(bool(kind.strip(BLANK)) for kind in kinds[own[0] :])
+    return len(numbered) >= filled / 10 or bool(named and STAMP.search(kinds[own[0]]))
+
+
+def _longest_table(rows: list[list[str]], headers: list[int], data: list[int]) -> list[int]:
+    """The rows under the header that has most; a header that is repeated goes on with its table."""
+    tables: dict[tuple[str, ...], list[int]] = {}
+    header: tuple[str, ...] = ()
+    is_data = set(data)
+    for i in sorted([*headers, *data]):
+        if i in is_data:
+            tables.setdefault(header, []).append(i)
+        else:
+            header = tuple(rows[i])
+    if len(tables) > 1 and len(tables.get((), ())) < 20:
+        tables.pop((), None)
+    return max(reversed(tables.values()), key=len, default=[])
+
+
+def _aligned(header: list[str], kinds: str) -> list[str]:
+    """Between spaces, one name may stand over a date and a time."""
+    header = header[1:] if header[0] == "#" and len(header) > len(kinds) else list(header)
+    for pair in (DATE + CLOCK, CLOCK + TEXT):
+        if len(header) < len(kinds) and pair in kinds:
+            header.insert(kinds.index(pair) + 1, "")
+    return header
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def _is_summary(rows: list[list[str]]) -> bool:
+    """Several lines give a level's name and then its value."""
+    pairs = [cells[:2] for row in rows if len(cells := list(filter(None, row))) > 1]
+    named = [names_level(a) and kind_of(b) == NUMBER for a, b in pairs]
+    return sum(named) >= 2 and sum(named) >= sum(kind_of(a) == NUMBER for a, _ in pairs)
+
+
+def _why_not(lines: list[str], column: str | None) -> str:
+    filled = [line for line in lines if line.strip()]
+    if not filled:
+        return "is empty; export the log again"
+    by_separator = [[split(line, separator) for line in filled] for separator in _SEPARATORS[:4]]
+    if any(map(_is_summary, by_separator)):
+        return SUMMARY
+    if 2 * sum(len(split(line, ",")) == 1 and line[0] == line[-1] == '"' for line in filled) > len(filled):
+        return (
+            "has each line in one quoted cell, as a spreadsheet of another locale saves it; give the original"
+        )
+    spaced = [line for line in filled[:-2] if not re.search(r"[\t;|]|,.*,", line)]
+    if len(filled) > 3 and any(len(row := split(line, SPACE)) > 2 and is_header(row) for line in spaced):
+        return "has columns between spaces that do not match their header; export it with tabs or semicolons"
+    if any(is_header(row, column) and len(row) > 1 for rows in by_separator for row in rows[-2:]):
+        return "has a header but no rows; export the log again"
+    return (
+        f"has no table of times and levels in its first {len(lines)} lines; a log has a header such as "
+        "time,LAeq and rows such as 2026-03-01 08:00:00,61.2"
+    )

@@ -1,0 +1,48 @@
+"""Rion NL and NA meters: `.rnd` files, as a table or with a block of lines for each record.
+
+A record has its start, and its length in `Measurement Time`. `Main` is the main channel's broadband level;
+the file does not say how that is weighted.
+"""
+
+from typing import BinaryIO
+
+from noisepost.errors import InputError
+from noisepost.logs.makers import Lines, Maker, lines_of, renamed
+
+
+def _blocks(file: BinaryIO) -> Lines:
+    """`Address` begins a block. Its `Leq` line is one value, or one for each of the names above it."""
+    block: dict[str, list[str]] = {}
+    header = None
+    for first, *rest in _closed(file):
+        if first == "Address" and "Leq" in block:
+            levels = dict(zip(block.get("", ["Main"]), block["Leq"], strict=False))
+            if header is None:
+                header = ["Main", *(name for name in levels if name.endswith("Hz"))]
+                yield ["Start Time", "Measurement Time", "Over", "Under", "Leq", *header[1:]]
+            facts = [
+                "".join(block.get(name, [])[:1])
+                for name in ("Start Time", "Measurement Time", "Over", "Under")
+            ]
+            yield [*facts, *(levels.get(name, "") for name in header)]
+        if first == "Address":
+            block = {}
+        block.setdefault(first, rest)
+    if header is None:
+        raise InputError("has Rion records, but none with a line of Leq; set the meter to store Leq")
+
+
+def _closed(file: BinaryIO) -> Lines:
+    yield from lines_of(file)
+    yield ["Address"]
+
+
+MAKERS = (
+    Maker("Rion", r"^address\|\d+\W*\nstart time\|", "start", as_table=_blocks),
+    Maker(
+        "Rion",
+        r"^address\|(?:start )?time\b",
+        "start",
+        renamed((r"^main$", "level"), (r".*(?:\bsub\d?\b|partial over).*", "another channel")),
+    ),
+)

@@ -1,0 +1,36 @@
+"""SkyPaw's Decibel 10th app: bare levels, spread evenly from the title's start to its end."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import islice
+from typing import BinaryIO
+
+from noisepost.errors import InputError
+from noisepost.logs.files.text import text_blocks
+from noisepost.logs.makers import Lines, Maker
+
+_MOMENT = r"(?:Start|End) Time: *(\d{4})\D(\d\d)\D(\d\d)\W+(\d\d):(\d\d):(\d\d(?:\.\d{1,6})?)\W*$"
+
+
+def _lines(file: BinaryIO) -> Iterator[str]:
+    file.seek(0)
+    for block in text_blocks(file):
+        yield from filter(None, (line.strip(' \t,;"') for line in block.decode(errors="replace").split("\n")))
+
+
+def _levels(file: BinaryIO) -> Lines:
+    title = [line for line in islice(_lines(file), 20) if line[0].isalpha()]
+    count = sum(1 for _ in _lines(file)) - len(title)
+    try:
+        moments = re.findall(_MOMENT, "\n".join(title), re.M)
+        start, end = (datetime.fromisoformat("{}-{}-{}T{}:{}:{}".format(*parts)) for parts in moments)
+    except ValueError:
+        raise InputError("has no readable Start Time and End Time in its title; export it again") from None
+    yield from ([line] for line in title if line.startswith("Leq"))
+    yield ["time", "level"]
+    for i, level in enumerate(islice(_lines(file), len(title), None)):
+        yield [(start + (end - start) * (i / count)).isoformat(" ", "microseconds"), level]
+
+
+MAKERS = (Maker("Decibel 10th", r"^recorded values \(db\)", "start", as_table=_levels),)
