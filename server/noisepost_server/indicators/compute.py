@@ -50,11 +50,12 @@ def indicators(
     if by == "hour":
         edges_ms = [spans[0].from_ms, *(span.to_ms for span in spans)]
         hours = [hour or _EMPTY for hour in hour_rollups(database, site, edges_ms, excluded)]
-        each = zip(spans, hours, _measured(spans, hours, excluded, now_s), strict=True)
+        each = zip(spans, hours, _measured(spans, edges_ms, hours, excluded, now_s), strict=True)
         return [_short(span, hour, bounds, {}, include) for span, hour, bounds in each]
     rollups = day_rollups(database, site, first, last + DAY, excluded)
     periods = PeriodFigures(site, first, last, rollups.values(), excluded, now_s)
-    measured = zip(spans, _measured(spans, rollups.values(), excluded, now_s), strict=True)
+    edges_ms = [midnight_ms(site, day) for day in dates_from(first, last + DAY)]
+    measured = zip(spans, _measured(spans, edges_ms, rollups.values(), excluded, now_s), strict=True)
     if spans[0].first == spans[0].last:
         daily = periods.daily()
         return [
@@ -68,15 +69,22 @@ def indicators(
 
 
 def _measured(
-    spans: Sequence[Span], rollups: Iterable[Rollup], excluded: Times, now_s: float
+    spans: Sequence[Span], edges_ms: list[int], rollups: Iterable[Rollup], excluded: Times, now_s: float
 ) -> list[Bounds]:
-    """Of each span's LAeq."""
-    edges_s = np.array([spans[0].from_ms, *(span.to_ms for span in spans)]) / 1000
-    timeline = Timeline(
-        np.concatenate([_EMPTY.rows, *(rollup.rows for rollup in rollups)]), edges_s, excluded
+    """Of each span's LAeq. `edges_ms` are those of the hours or days that make up the spans."""
+    rows = np.concatenate([_EMPTY.rows, *(rollup.rows for rollup in rollups)])
+    timeline, index = (
+        Timeline(rows, np.array(edges_ms) / 1000, excluded),
+        {ms: n for n, ms in enumerate(edges_ms)},
     )
-    running = (edges_s[1:] > max(now_s, timeline.heard_s + 0.001)).tolist()
-    return [judging.level([sums]).bounds(own) for sums, own in zip(timeline.each(), running, strict=True)]
+    if len(spans) == len(edges_ms) - 1:
+        each = timeline.each()
+    else:
+        each = [timeline.together(index[span.from_ms], index[span.to_ms]) for span in spans]
+    reached_ms = max(now_s, timeline.heard_s) * 1000 + 1
+    return [
+        judging.level([sums]).bounds(reached_ms < span.to_ms) for sums, span in zip(each, spans, strict=True)
+    ]
 
 
 def _short(

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from noisepost.reports.model import Bounds
-from noisepost.statistics import Histogram, conformity, measured
+from noisepost.statistics import Estimate, Histogram, conformity, instrument, measured
+from noisepost.statistics.levels import level_of
 from noisepost_server.indicators.rollup import Column
 from noisepost_server.indicators.timeline import Sums
 
@@ -49,16 +50,18 @@ def judged_s(sums: Sums) -> float:
 
 def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,)) -> Finding:
     """The equivalent level of one window; or Lden, from its periods and their weights."""
-    mean = least = doubtful = under = hidden = overloaded = plus_db = minus_db = 0.0
-    has_all, has_gaps = True, False
+    mean = lower = upper = least = doubtful = under = hidden = overloaded = plus_db = minus_db = 0.0
+    has_all = True
     for sums, weight in zip(parts, weights, strict=True):
         own = sums.columns
         if not (measured_s := own[Column.MEASURED_S]):
             has_all = False
             continue
         factor, coverage = weight / measured_s, min(measured_s / judged_s(sums), 1.0)
-        has_gaps |= coverage < 1 - _SLIVER
+        below, above = (coverage, 1.0) if coverage >= 1 - _SLIVER else _gaps(sums)
         mean += factor * own[Column.ENERGY]
+        lower += factor * own[Column.ENERGY] * below
+        upper += factor * own[Column.ENERGY] * above
         least += factor * coverage * (own[Column.ENERGY] - own[Column.DOUBTFUL] - own[Column.SELF_NOISE])
         doubtful += factor * own[Column.DOUBTFUL]
         under += factor * own[Column.SELF_NOISE]
@@ -72,9 +75,10 @@ def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,)) -> Finding:
     least_db = _times(value - minus_db, least / mean)
     if not has_all:
         return Finding(None, least_db, None, least_db)
-    low, high = least_db, (value + plus_db if not has_gaps else None)
-    if has_gaps:
-        wide = measured.weighted([_steps(sums) for sums in parts], weights, plus_db, minus_db)
+    low: float | None = least_db
+    high: float | None = value + plus_db
+    if upper != mean:
+        wide = instrument.expand(Estimate(value, level_of(lower), level_of(upper)), plus_db, minus_db)
         lows = (least_db, _times(wide.low, 1 - (doubtful + under) / mean))
         low, high = max((db for db in lows if db is not None), default=None), wide.high
     high = (
@@ -146,6 +150,18 @@ def verdict(
 def percent(share: float) -> str:
     """Rounded down, so that too little never reads as enough."""
     return f"{math.floor(share * 100 + 1e-9)}%"
+
+
+def _gaps(sums: Sums) -> tuple[float, float]:
+    """How many times the measured exposure the whole's is at least, and at most."""
+    if sums.gaps is None:
+        found = measured.level(*_steps(sums))
+        value = found.value or 0.0
+        sums.gaps = (
+            0.0 if found.low is None else 10 ** ((found.low - value) / 10),
+            math.inf if found.high is None else 10 ** ((found.high - value) / 10),
+        )
+    return sums.gaps
 
 
 def _steps(sums: Sums) -> measured.Steps:

@@ -16,6 +16,7 @@ from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup
 from noisepost_server.indicators.timeline import Sums, Timeline
 from noisepost_server.indicators.times import Times
 from noisepost_server.model.figure import Figure
+from noisepost_server.model.rule import ALL_TIME_MS
 from noisepost_server.model.rule import PERIOD_FIGURES as NAMES
 from noisepost_server.model.site import Site
 
@@ -39,7 +40,7 @@ class PeriodFigures:
     ) -> None:
         self._site, self._first = site, first
         rows = np.concatenate([np.empty((0, len(Column))), *(rollup.rows for rollup in rollups)])
-        rows = rows[rows[:, Column.COARSE_S] == 0]
+        rows = rows[rows[:, Column.COARSE_S] == 0] if rows[:, Column.COARSE_S].any() else rows
         start_s, measured_s = rows[:, Column.START_S], rows[:, Column.MEASURED_S]
         span = (span_s(site, first, "Lden")[0], span_s(site, last, "Lden")[1])
         levels_db = to_db(rows[:, Column.ENERGY] / measured_s)
@@ -128,6 +129,9 @@ class PeriodFigures:
         edges_ms, limits = [round(edge_s * 1000) for edge_s in self._edges_s], {}
         for name, (first, last) in _CELLS.items():
             rules = [rule for rule in self._site.rules if rule.figure == name]
+            if all(rule.is_standing and rule.within_ms == ALL_TIME_MS for rule in rules):
+                limits[name] = [{rule.limit_db for rule in rules}] * len(self.totals.dates)
+                continue
             limits[name] = [
                 {r.limit_db for r in rules if r.holds(day, edges_ms[3 * n + first], edges_ms[3 * n + last])}
                 for n, day in enumerate(self.totals.dates)

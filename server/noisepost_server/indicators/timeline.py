@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from noisepost.statistics.levels import Floats
 from noisepost_server.indicators.rollup import Column
-from noisepost_server.indicators.times import Times
+from noisepost_server.indicators.times import Times, within
+
+_QUARTER_S = 900
 
 
-class Sums(NamedTuple):
+class Sums(msgspec.Struct, gc=False):
     """All that the measured level of a window, or of one period of Lden, needs."""
 
     length_s: float
@@ -21,6 +23,8 @@ class Sums(NamedTuple):
     """The sum of its rows, by `Column`."""
     steps: Callable[[], Floats]
     """Energy, measured time, length and excluded time of its steps in order. Only gaps call for them."""
+    gaps: tuple[float, float] | None = None
+    """The bounds that its gaps give, as factors on its exposure, once they have been worked out."""
 
 
 class Timeline:
@@ -28,47 +32,52 @@ class Timeline:
 
     def __init__(self, rows: Floats, edges_s: ArrayLike, excluded: Times) -> None:
         self._edges_s = edges_s = np.asarray(edges_s, dtype=np.float64)
-        self._rows, self._excluded = rows, excluded
-        middles_s = rows[:, Column.START_S] + rows[:, Column.MEASURED_S] / 2
-        self._place = np.searchsorted(edges_s, middles_s, side="right")
-        sums = [np.bincount(self._place, column, len(edges_s) + 1)[1:-1] for column in rows.T]
-        self.sums: Floats = np.array(sums, np.float64).T
+        self._excluded = within(excluded, round(edges_s[0] * 1000), round(edges_s[-1] * 1000))
+        self.heard_s = float((rows[:, Column.START_S] + rows[:, Column.MEASURED_S]).max(initial=-np.inf))
+        cells = (
+            np.searchsorted(edges_s, rows[:, Column.START_S] + rows[:, Column.MEASURED_S] / 2, "right") - 1
+        )
+        if (cells[1:] < cells[:-1]).any():
+            order = np.argsort(cells, kind="stable")
+            rows, cells = rows[order], cells[order]
+        firsts = np.searchsorted(cells, np.arange(len(edges_s)))
+        self._rows, self._cells = rows[firsts[0] : firsts[-1]], cells[firsts[0] : firsts[-1]]
+        self.sums: Floats = np.zeros((len(edges_s) - 1, len(Column)))
         """By cell and column."""
-        self.length_s, self.excluded_s = np.diff(edges_s), self._excluded_between(edges_s)
-        self.heard_s = float((middles_s + rows[:, Column.MEASURED_S] / 2).max(initial=-np.inf))
+        if (used := firsts[1:] > firsts[:-1]).any():
+            self.sums[used] = np.add.reduceat(self._rows, firsts[:-1][used] - firsts[0])
+        self.length_s, self.excluded_s = edges_s[1:] - edges_s[:-1], self._excluded_between(edges_s)
 
     def each(self) -> list[Sums]:
         """Of every cell."""
         cells = zip(self.length_s.tolist(), self.excluded_s.tolist(), self.sums.tolist(), strict=True)
-        return [Sums(*cell, partial(self._steps_of, n, n + 1, 1)) for n, cell in enumerate(cells)]
+        return [Sums(*cell, partial(self._steps_of, n)) for n, cell in enumerate(cells)]
 
     def together(self, first: int, end: int, stride: int = 1) -> Sums:
-        """Of several cells, such as a month's nights."""
+        """Of several cells, such as a month's nights. They are its steps."""
         own = slice(first, end, stride)
-        times_s = float(self.length_s[own].sum()), float(self.excluded_s[own].sum())
-        return Sums(
-            *times_s, self.sums[own].sum(axis=0).tolist(), partial(self._steps_of, first, end, stride)
-        )
+        sums, length_s, excluded_s = self.sums[own], self.length_s[own], self.excluded_s[own]
+        steps = np.array([sums[:, Column.ENERGY], sums[:, Column.MEASURED_S], length_s, excluded_s])
+        source = partial(self._steps_of, first) if len(sums) == 1 else steps.copy
+        return Sums(float(length_s.sum()), float(excluded_s.sum()), sums.sum(axis=0).tolist(), source)
 
-    def _steps_of(self, first: int, end: int, stride: int) -> Floats:
-        cells, steps = self._steps
-        own = slice(*np.searchsorted(cells, [first, end]))
-        return np.asarray(steps[:, own][:, (cells[own] - first) % stride == 0])
+    def _steps_of(self, cell: int) -> Floats:
+        firsts, steps = self._steps
+        return steps[:, firsts[cell] : firsts[cell + 1]]
 
     @cached_property
     def _steps(self) -> tuple[NDArray[np.intp], Floats]:
         """A step begins with each cell and each row, and where a row is followed by a gap."""
-        inside = (self._place > 0) & (self._place < len(self._edges_s))
-        rows, cell = self._rows[inside], self._place[inside] - 1
-        starts_s = np.maximum(rows[:, Column.START_S], self._edges_s[cell])
-        ends_s = np.minimum(starts_s + rows[:, Column.MEASURED_S].clip(900), self._edges_s[cell + 1])
-        cuts_s = np.union1d(self._edges_s, starts_s)
+        rows, edges_s = self._rows, self._edges_s
+        starts_s = np.maximum(rows[:, Column.START_S], edges_s[self._cells])
+        ends_s = starts_s + np.maximum(rows[:, Column.MEASURED_S], _QUARTER_S)
+        cuts_s = np.union1d(edges_s, starts_s)
         following_s = cuts_s[np.searchsorted(cuts_s, starts_s, side="right")]
-        cuts_s = np.union1d(cuts_s, ends_s[following_s - ends_s >= 900])
+        cuts_s = np.union1d(cuts_s, ends_s[following_s - ends_s >= _QUARTER_S])
         step = np.searchsorted(cuts_s, starts_s)
         sums = [np.bincount(step, rows[:, n], len(cuts_s) - 1) for n in (Column.ENERGY, Column.MEASURED_S)]
-        cells = np.searchsorted(self._edges_s, cuts_s[:-1], side="right") - 1
-        return cells, np.array([*sums, np.diff(cuts_s), self._excluded_between(cuts_s)], np.float64)
+        steps = np.array([*sums, np.diff(cuts_s), self._excluded_between(cuts_s)], np.float64)
+        return np.searchsorted(cuts_s, edges_s), steps
 
     def _excluded_between(self, edges_s: Floats) -> Floats:
         if not self._excluded:

@@ -47,8 +47,9 @@ def verdict_of(site: Site, window: Window, segment: Segment, excluded: Times, no
     weights, nouns = (
         (site.periods.weights.tolist(), PERIODS) if rule.figure == "Lden" else ([1.0], _noun(window))
     )
-    used = [n for n, sums in enumerate(timeline.each()) if sums.length_s and weights[n]]
-    cells, weights = [timeline.together(n, n + 1) for n in used], [weights[n] for n in used]
+    cells = timeline.each()
+    used = [n for n, sums in enumerate(cells) if sums.length_s and weights[n]]
+    cells, weights = [cells[n] for n in used], [weights[n] for n in used]
     budget = allowed_db = None
     if rule.figure == "LAeq" or rule.figure in PERIOD_FIGURES:
         finding, times_s = judging.level(cells, weights), [sums.columns[Column.MEASURED_S] for sums in cells]
