@@ -13,6 +13,7 @@ from noisepost.cli.figures import confidence_option
 from noisepost.cli.output import json_option, print_json, print_sentences, print_table, rounded
 from noisepost.reports.days import doubted
 from noisepost.statistics import lden
+from noisepost.times import format_duration
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +48,11 @@ def command(confidence: float, as_json: bool, **inputs: Any) -> None:
     is_one_day = overall.Lden.coverage > 0.99 and all(day.Lden.coverage < 0.9 for day in days.values())
     if is_one_day and night != "calendar":
         log.info("no date has its whole night (see --night); `overall` has all the periods")
+    if 0 < overall.Lden.coverage < 0.1 and not overall.Lden.reliable:
+        heard = format_duration(max(round(overall.Lden.measured_s), 1))
+        log.warning(
+            "the figures rest on only %s of sound, %s of the time", heard, _percent(overall.Lden.coverage)
+        )
     if not as_json:
         title = (
             f"Periods {totals.periods} in {given.zone}; {_NIGHTS[night]}; {confidence * 100:g} % intervals"
@@ -140,6 +146,11 @@ def _print_annual(annual: lden.Annual) -> None:
     print_sentences(annual.sentence, annual.notes)
 
 
+def _percent(coverage: float) -> str:
+    """A little never reads as nothing, nor nearly all as all."""
+    return "<1 %" if 0 < coverage < 0.01 else f"{min(round(coverage * 100), 99 + (coverage > 0.9999))} %"
+
+
 def _row(label: str, figures: lden.Indicators) -> list[str]:
     cells = [
         "-" if figure.value is None else str(figure).removesuffix(" dB") + ("" if figure.reliable else "*")
@@ -147,4 +158,4 @@ def _row(label: str, figures: lden.Indicators) -> list[str]:
     ]
     measured = [(name, figure.reason) for name, figure in figures.items() if figure.value is not None]
     note = figures.Lden.reason or "; ".join(f"{name}: {reason}" for name, reason in measured if reason)
-    return [label, *cells, f"{figures.Lden.coverage * 100:.0f} %", note if measured else "not measured"]
+    return [label, *cells, _percent(figures.Lden.coverage), note if measured else "not measured"]

@@ -69,4 +69,4 @@ def _changes(axes: "Axes", result: change.Changes) -> None:
         )
     axes.set_yticks(range(4), lden.NAMES)
     axes.set_ylim(3.5, -0.6)
-    axes.set_xlabel("After less before" + ", less the controls" * bool(result.controls) + ", dB (95 %)")
+    axes.set_xlabel("After less before, dB (95 %)" + ",\nless the controls" * bool(result.controls))

@@ -269,7 +269,7 @@ def _sentence(all_days: Indicator, ordinary_days: Indicator) -> str:
         for x in (all_days, ordinary_days)
     )
     doubt = "" if all_days.reliable else f" This is not reliable: {all_days.reason}."
-    share = math.floor(all_days.coverage * 100 + 1e-6)
+    share = min(round(all_days.coverage * 100), 100 if all_days.coverage > 1 - 1e-6 else 99)
     return (
         f"With {share} % of a year measured, the year's Lden is {loud}, and on ordinary days {quiet}.{doubt}"
     )
