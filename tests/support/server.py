@@ -120,15 +120,24 @@ def running(broker_url, db, **settings):
 
 @contextmanager
 def unplugged(db, **settings):
-    """The API and the database with no broker and no chores. `take` does what ingest would."""
+    """The API and the database with no broker and no chores. `take` and `judge` do what the server would."""
     from noisepost_server.app.server import Server
 
     with closing(Server(config_of(db=str(db), listen="127.0.0.1:0", **settings))) as server:
         server.start(ingest=False)
         api = Api(server.url)
         api.server, api.take = server, functools.partial(take, server.database, sites=server.sites)
+        api.judge = functools.partial(judge, server)
         with api.http:
             yield api
+
+
+def judge(server, now_s=None):
+    """Judge all that is due, as maintenance would at that time."""
+    from noisepost_server.alerts.judging import Judge
+
+    for _ in Judge(server.database, server.sites, lambda: now_s or time.time()).round():
+        pass
 
 
 def take(database, *messages, kind="report", now_s=None, sites=None):

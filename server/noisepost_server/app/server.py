@@ -1,4 +1,4 @@
-"""The whole server in one object: the ingest worker, the web server and the webhook, each in a thread."""
+"""The whole server in one object: ingest, the web server and the sending of alerts, each in a thread."""
 
 import socket
 import threading
@@ -12,7 +12,6 @@ import uvicorn
 from noisepost.errors import InputError
 from noisepost.reports.model import Report
 from noisepost_server.alerts.faults import Faults
-from noisepost_server.alerts.limits import note_sites
 from noisepost_server.alerts.notifying import Notifier
 from noisepost_server.alerts.sending import Outbox, post_alerts
 from noisepost_server.app.maintenance import Maintenance
@@ -42,8 +41,7 @@ class Server:
             gate = Gate(access, self.database)
             self.sites = Sites(config)
             definitions.refresh(self.database, self.sites, config)
-            note_sites(self.database, config)
-            maintenance = Maintenance(config, self.database, self.sites)
+            maintenance = Maintenance(self.database, self.sites)
             self.worker = (
                 Worker(config, self.database, self.sites, maintenance)
                 if config.broker

@@ -153,7 +153,8 @@ class Speaker(_Link):
         self._waiting: OrderedDict[Hashable, Outgoing] = OrderedDict()
         self._flying: dict[int, Outgoing] = {}
         self._denied: set[str] = set()
-        connection = mqtt.connect(config, client_id, timeout_s=TIMEOUT_S)
+        will = mqtt.Will("noisepost/server/will", b"")  # Under 3.1.1 only a will shows if the broker retains.
+        self._connection = connection = mqtt.connect(config, client_id, will=will, timeout_s=TIMEOUT_S)
         self._client = connection.client
         self._client.on_publish = self._on_publish
         self._most_flying = min(_IN_FLIGHT, getattr(connection.properties, "ReceiveMaximum", _IN_FLIGHT))
@@ -177,9 +178,8 @@ class Speaker(_Link):
         """Send what may be sent, and take the broker's answers."""
         while self._waiting and len(self._flying) < self._most_flying:
             message = self._waiting.popitem(last=False)[1]
-            self._flying[self._client.publish(message.topic, message.payload, 1, message.retain).mid] = (
-                message
-            )
+            mid = self._connection.publish(message.topic, message.payload, retain=message.retain)
+            self._flying[mid] = message
         self._drive(self._client.loop, timeout_s)
 
     def _on_publish(self, _client: Client, _user: Any, mid: int, reason: ReasonCode, _more: Any) -> None:

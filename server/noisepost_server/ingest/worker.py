@@ -4,7 +4,7 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Protocol
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -19,10 +19,11 @@ from noisepost_server.ingest.link import Listener, Speaker, subscriptions
 from noisepost_server.ingest.publisher import Publisher
 from noisepost_server.ingest.sessions import BEAT_S, Sessions, group_of
 from noisepost_server.store.database import Database, cause_of
+from noisepost_server.store.intake import Received
 
 log = logging.getLogger(__name__)
 _BATCH_S = 0.2
-_TICK_S = 0.5
+_TICK_S = 0.25
 _STEADY_S = 5.0
 _STARVED_S = 1.0
 _CALM_S = 1.0
@@ -32,6 +33,13 @@ class Maintenance(Protocol):
     """The work that is done between batches."""
 
     listening_since_s: float | None
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether an alert may be waiting on it."""
+
+    def see(self, stored: Iterable[Received]) -> None:
+        """Note reports that were just committed."""
 
     def step(self) -> bool:
         """Do a little of it, and say whether there is more."""
@@ -123,6 +131,7 @@ class Worker:
 
     def _commit(self) -> None:
         outcome = self.inbox.commit()
+        self._maintenance.see(outcome.stored)
         if self._links:
             self._publisher.announce(self._links.speaker, outcome)
             self._links.speaker.turn(0)
@@ -147,7 +156,7 @@ class Worker:
             self._do_maintenance()
 
     def _do_maintenance(self) -> None:
-        """While messages are coming or going, maintenance gets a quarter of the time at most."""
+        """While messages come or go, maintenance gets a quarter of the time, or half if it is urgent."""
         if self._broker_problem:
             self._maintenance.listening_since_s = time.time()
         began_s = time.monotonic()
@@ -157,7 +166,8 @@ class Worker:
         busy = began_s - self.inbox.last_s < _BATCH_S or (
             self._links is not None and self._links.speaker.busy
         )
-        self._maintenance_at_s = now_s + max(3 * (now_s - began_s) * busy, 0.0 if more else 0.1)
+        pause_s = (1 if self._maintenance.is_urgent else 3) * (now_s - began_s)
+        self._maintenance_at_s = now_s + max(pause_s * busy, 0.0 if more else 0.1)
 
     def _keep_connected(self) -> None:
         if not self._links:

@@ -1,13 +1,14 @@
 """A terminal at a glance, as the API gives it. Later releases only add keys."""
 
 from datetime import datetime
+from typing import Literal
 
 from msgspec import Struct
 
 from noisepost.reports.messages import Health, Live
 from noisepost.reports.model import Bounds, Estimate
 from noisepost_server.model.alert import Alert
-from noisepost_server.model.verdict import Judged
+from noisepost_server.model.verdict import Judged, WindowVerdict
 
 
 class Latest(Struct, gc=False):
@@ -34,10 +35,32 @@ class SiteInfo(Struct):
     periods: str
     limits: dict[str, float]
     simulated: bool
+    id: str | None = None
+    """Null while a terminal stands at no site."""
+
+
+Outlook = Literal["exceeds", "at_risk", "on_course", "unmeasured"]
+"""A running window is `at_risk` if its level, held on, would pass the limit less the rule's `warn_db`."""
+
+
+class RuleState(Struct, gc=False, kw_only=True):
+    """How one rule stands. `state` is that of the `running` window, and `last` is the last to have ended."""
+
+    name: str
+    figure: str
+    limit: float
+    warn_db: float | None
+    each_s: float | None
+    state: Outlook | None
+    running: WindowVerdict | None
+    last: WindowVerdict | None
 
 
 class Terminal(Struct, kw_only=True):
-    """A terminal at a glance. `online` is null if it never sent a status, and `live` once that is stale."""
+    """A terminal or a site at a glance; a site shows the terminal that stands there, or stood there last.
+
+    `online` is null if it never sent a status, and `live` once that is stale.
+    """
 
     id: str
     terminal: str
@@ -55,3 +78,7 @@ class Terminal(Struct, kw_only=True):
     refused: int
     verdicts: dict[str, Judged]
     alerts: list[Alert]
+    rules: list[RuleState] = []
+    retired: bool = False
+    deployed: bool = True
+    """Whether the terminal stands at this site now."""

@@ -18,9 +18,7 @@ RELAPSE_S = 3600.0
 
 def site_of(row: Any, sites: Sites) -> Site | None:
     """The site of an alert. That of a terminal's fault is where the terminal stood when it began."""
-    if row.site:
-        return sites.site(row.site)
-    return sites.at(row.terminal, round(row.start_s * 1000))
+    return (row.site and sites.site(row.site)) or sites.at(row.terminal, round(row.start_s * 1000))
 
 
 def alert_of(row: Any, sites: Sites) -> Alert:

@@ -176,7 +176,7 @@ def accounts(connection: sa.Connection, names: Collection[str], now_s: float) ->
 
 def enrol(connection: sa.Connection, names: Collection[str], now_s: float) -> None:
     """Give a row to each of these terminals that has none."""
-    add(connection, terminals, [{"terminal": name, "known_s": now_s, "due": False} for name in sorted(names)])
+    add(connection, terminals, [{"terminal": name, "known_s": now_s} for name in sorted(names)])
 
 
 def _lock(connection: sa.Connection, names: Collection[str], now_s: float) -> dict[str, Standing]:

@@ -9,7 +9,9 @@ import sqlalchemy as sa
 from noisepost_server.config import Retention
 from noisepost_server.store import ledger, schema
 from noisepost_server.store.database import Database
+from noisepost_server.store.intake import LONGEST_MS
 from noisepost_server.store.schema import DAY_MS
+from noisepost_server.store.schema.cuts import cut_levels
 
 _ROWS = 2000
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -27,6 +29,7 @@ def expired(retention: Retention, now_s: float) -> list[tuple[sa.Table, sa.Colum
             (schema.measures, (measures.start_ms < day * DAY_MS) & (measures.end_ms <= day * DAY_MS)),
             (schema.revisions, schema.revisions.c.utc_day < day),
             (schema.days, schema.days.c.day < _EPOCH + day),
+            (cut_levels, cut_levels.c.start_ms < day * DAY_MS - LONGEST_MS),
             (schema.events, schema.events.c.start_ms < day * DAY_MS),
             (schema.alerts, schema.alerts.c.end_s < day * 86400),
         ]
@@ -45,6 +48,15 @@ def prune(database: Database, retention: Retention, now_s: float) -> Iterator[Co
                     deleted = connection.execute(table.delete().where(key.in_(chunk))).rowcount
                 yield Counter({table.name: deleted})
         yield Counter()
+    for table, old in doomed:
+        if (
+            table is schema.days
+        ):  # Those of sites, and those without exclusions, stand under no terminal's name.
+            chunk = sa.select(*table.primary_key).where(old).limit(_ROWS)
+            while _any(database, chunk):
+                with database.write() as connection:
+                    gone = connection.execute(table.delete().where(sa.tuple_(*table.primary_key).in_(chunk)))
+                yield Counter({table.name: gone.rowcount})
 
 
 def count_expired(database: Database, retention: Retention, now_s: float) -> Counter[str]:

@@ -170,16 +170,15 @@ class _Batch:
                 self._outcome.newest.append(item)
         if sent:
             account.row["reported_s"] = self._now_s
-        self._change(account, item.start_ms, item.end_ms)
         if sent and self._observer:
+            self._change(account, item.start_ms, item.end_ms)
             self._observer.see_report(account, item, self._now_s, newest=newest)
 
     def _change(self, account: Account, from_ms: int, to_ms: int) -> None:
         row = account.row
-        if row["judged_ms"] is None or from_ms < row["judged_ms"]:
-            row["due"], row["judged_ms"] = True, from_ms
-        elif row["judge_at_ms"] is None or to_ms >= row["judge_at_ms"]:
-            row["due"] = True
+        if row["changed_from_ms"] is not None:
+            from_ms, to_ms = min(from_ms, row["changed_from_ms"]), max(to_ms, row["changed_to_ms"])
+        row["changed_from_ms"], row["changed_to_ms"] = from_ms, to_ms
 
     def _repeat(self, item: Received) -> None:
         """The first report of an identity stays. Another spelling of the same JSON is no conflict."""

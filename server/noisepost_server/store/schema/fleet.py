@@ -2,7 +2,6 @@
 
 from sqlalchemy import (
     BigInteger,
-    Boolean,
     Column,
     Double,
     Index,
@@ -23,13 +22,10 @@ terminals = Table(
     Column("reported_s", Double),  # When the last new report arrived.
     Column("status", LargeBinary),
     Column("episodes", LargeBinary),
-    Column("verdicts", LargeBinary),
-    Column("judged_ms", BigInteger),  # Verdicts hold up to here.
-    Column("judge_at_ms", BigInteger),  # The end of the next period that needs one.
-    Column("due", Boolean, nullable=False),  # The verdicts are out of date.
+    Column("changed_from_ms", BigInteger),  # The time of the reports that have yet to be judged.
+    Column("changed_to_ms", BigInteger),
     Column("symptoms", LargeBinary),  # What may become a fault if it lasts.
     Column("troubled_s", Double),  # Since when its health has had a problem that is not yet announced.
-    Index("terminals_due", "due"),
 )
 
 alerts = Table(
