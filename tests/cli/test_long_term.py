@@ -1,9 +1,11 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
 from tests.support.logs import result_of
 from tests.support.processes import invoke
-from tests.support.streets import scatter_db, write_log
+from tests.support.streets import MONDAY, scatter_db, write_log
 
 DROP_DB = np.repeat([0, -3], 14)
 
@@ -60,3 +62,27 @@ def test_a_drop_that_the_control_shares_is_not_the_sites(site, tmp_path):
 def test_compare_names_what_is_wrong(site, options, cause):
     result = invoke("compare", site, *options)
     assert cause in result.stderr
+
+
+def test_a_citys_daily_table_gives_the_year_and_its_other_stations_as_controls(tmp_path):
+    rows = [
+        f"{name},{MONDAY + timedelta(n)},{60 + offset:.1f},{55 + offset:.1f},{50 + offset:.1f}"
+        for seed, name in enumerate(("elm", "oak", "ash"))
+        for n, offset in enumerate(scatter_db(28, seed) + DROP_DB * (name == "elm"))
+    ]
+    path = tmp_path / "city.csv"
+    path.write_text("\n".join(["station,date,Lday,Levening,Lnight", *rows]))
+    year = result_of("lden", path, "--station", "oak")["annual"]["ordinary_days"]["Lden"]
+    assert year["low"] < 60 < year["high"]
+    compare = ("compare", path, "--station", "elm", "--change", "2026-03-16", "--control-station")
+    result = result_of(*compare, "oak", "--control-station", "ash")
+    assert (result["controls"], result["Lden"]["direction"]) == (2, "lower")
+    assert "very levels of the site" in invoke(*compare, "elm").stderr
+
+
+def test_scheduled_clips_say_how_little_was_measured(data):
+    clips = sorted((data / "cases").glob("2026*.WAV"))
+    result = invoke("lden", *clips, "--full-scale", "100", "--timezone", "+01:00")
+    overall = next(line for line in result.stdout.splitlines() if line.startswith("Overall"))
+    assert overall.split()[1:7] == ["60.0*", "55.0*", "45.0*", "58.9*", "<1", "%"]
+    assert "rest on only 3s of sound" in result.stderr

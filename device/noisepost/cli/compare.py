@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from noisepost.cli.day_input import day_options, parse_date, read_days
 from noisepost.cli.output import json_option, print_json, print_sentences, print_table, rounded
@@ -30,6 +31,13 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
     multiple=True,
     help="The log of a site that the change did not touch, on the same dates. May be repeated.",
 )
+@click.option(
+    "--control-station",
+    "stations",
+    metavar="NAME",
+    multiple=True,
+    help="The same, for another station in FILE. May be repeated.",
+)
 @click.option("--new-instrument", is_flag=True, help="Another class 1 instrument measured after the change.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw it: .png, .svg or .pdf.")
 @day_options
@@ -39,6 +47,7 @@ def command(
     before: str | None,
     after: str | None,
     controls: Sequence[Path],
+    stations: Sequence[str],
     new_instrument: bool,
     plot: Path | None,
     as_json: bool,
@@ -46,19 +55,21 @@ def command(
 ) -> None:
     """Lday, Levening, Lnight and Lden after a change, less those before it.
 
-    FILE... are the logs or recordings of one site, with a week or more on each side of the change.
+    FILE... are one site's logs, recordings or daily levels, with a week or more on each side of the change.
     """
     windows = _windows(changed, before, after)
     if plot:
         from noisepost.plot import comparison
 
         comparison.check(plot)
-    if own := {path.resolve() for path in controls} & {path.resolve() for path in inputs["files"]}:
-        raise InputError(f"{own.pop()} is the site's own file, and cannot be its control")
     totals = _read(inputs)
     first, second = (_measured(totals, *each) for each in zip(windows, ("before", "after"), strict=True))
     spans = [(part.dates[0], part.dates[-1]) for part in (first, second)]
-    others = [_read(inputs | {"files": [path], "start": None}) for path in dict.fromkeys(controls)]
+    alone = {"start": None, "station": None}
+    others = [_read(inputs | alone | {"files": [path]}) for path in dict.fromkeys(controls)]
+    others += [_read(inputs | {"station": name}) for name in dict.fromkeys(stations)]
+    if any(np.array_equal(other.exposure_s, totals.exposure_s) for other in others):
+        raise InputError("a control has the very levels of the site; give another place's")
     pairs = [(other.during(*spans[0]), other.during(*spans[1])) for other in others]
     budget = instrument.margins(instrument.CLASS_1)
     try:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import click
 
-from noisepost.cli.inputs import Series, input_options, open_inputs
+from noisepost.cli.inputs import Series, input_options, open_days
 from noisepost.cli.log_options import Command
 from noisepost.errors import InputError
 from noisepost.flags import Flag
@@ -70,14 +70,16 @@ def read_days(
     keep_stuck: bool = False,
     **inputs: Any,
 ) -> DayInput:
-    """From logs or recordings, without what is not sound."""
+    """From logs, recordings or tables of daily levels, without what is not sound."""
     try:
         chosen = lden.Periods.parse(periods)
     except ValueError as error:
         raise InputError(f"--periods: {error}") from None
-    series = open_inputs(**inputs)
+    series = open_days(**inputs)
+    spans = [_span(text, series.zone, (series.start_s, series.end_s)) for text in exclude]
+    if not isinstance(series, Series):
+        return DayInput(series.totals(chosen, night, spans), series.zone, night, Flag(0), False)
     _check(series)
-    spans = [_span(text, series) for text in exclude]
     tally = partial(lden.Tally, series.zone, chosen, night, spans)
     count = DayCount(tally(), tally())
     totals, is_flat = _totals(series, count, keep_stuck)
@@ -127,11 +129,11 @@ def _check(series: Series) -> None:
         )
 
 
-def _span(text: str, series: Series) -> Span:
+def _span(text: str, zone: tzinfo, whole: Span) -> Span:
     """FROM/TO or FROM..TO. A date alone stands for all of it, at either end."""
     ends = [end.strip() for end in text.replace("..", "/").split("/")]
     try:
-        span = _bound_s(ends[0], series.zone, 0), _bound_s(ends[-1], series.zone, 1)
+        span = _bound_s(ends[0], zone, 0), _bound_s(ends[-1], zone, 1)
     except (InputError, OverflowError):
         span = (0.0, 0.0)
     if len(ends) > 2 or not span[0] < span[1]:
@@ -139,7 +141,7 @@ def _span(text: str, series: Series) -> Span:
             f"--exclude {text!r} is not a stretch of time; write FROM/TO, the earlier first, "
             "as in 2026-03-01T22:00/2026-03-02T01:30, or a date"
         )
-    if span[1] <= series.start_s or span[0] >= series.end_s:
+    if span[1] <= whole[0] or span[0] >= whole[1]:
         log.warning("--exclude %s lies outside the input", text)
     return span
 
