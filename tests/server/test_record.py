@@ -240,6 +240,6 @@ def test_every_route_refuses_a_range_beyond_its_limit(file, monkeypatch):
     with unplugged(file, site=[{"terminal": "elm", "rule": rules}]) as api:
         api.take(report(1), report(2))
         routes = ["indicators.csv?by=hour", "indicators.csv?by=day", "indicators?by=total", "reports.csv?"]
-        for route in [*routes, "levels.csv?", "stretch?", "verdicts?", "verdicts.csv?"]:
+        for route in [*routes, "levels.csv?", "stretch?", "verdicts?", "verdicts.csv?", "annual?", "usual?"]:
             response = api.http.get(f"/api/v1/terminals/elm/{route}&from=1970-01-01&to=2100-01-01")
             assert (response.status_code, "at most" in response.text) == (422, True), route
