@@ -212,8 +212,10 @@ HELD_OUT = (
     Scene("Road, 150/h, for 1 h", road(150, lorries=0.05), duration_s=3600),
 )
 
+AIRCRAFT = Scene("Aircraft, 5/h", mix(BACKGROUND, events(poisson(5), pass_by(400, 80), 80, 3)))
 UNSEEN_SOURCE = (
+    AIRCRAFT,
     Scene("Aircraft, 4/h", mix(road(600, 40), events(poisson(4), pass_by(400, 80), 85, 3))),
     Scene("Plant, 30 min on, 30 min off", mix(gaussian(42, (1.5, 2)), plant(57, 1800, 1800))),
 )
-"""Where many measurements never hear a source at all, so that no method can hold."""
+"""Where many measurements never hear a source at all, so that no method can hold without the site's past."""

@@ -13,7 +13,6 @@ from noisepost.reports.interval import Interval
 from noisepost.reports.past import Past
 from noisepost.reports.settings import ReportSettings
 from noisepost.statistics import Estimate, instrument, tones
-from noisepost.statistics.headline import in_order
 from noisepost.statistics.histogram import STEP_DB, Histogram
 from noisepost.statistics.levels import to_db
 from noisepost.statistics.summary import summarise
@@ -94,7 +93,7 @@ def _add_estimates(
     if past:
         own = [leq, *(percentiles[percent] for percent in past.percents)]
         leq, *judged = past.judge(interval.start_s, report.measured_s, own, settings.confidence)
-        percentiles = in_order(dict(zip(past.percents, judged, strict=True)))
+        percentiles = dict(zip(past.percents, judged, strict=True))
     leq = _qualified(leq, stuck, settings)
     if Flag.OVERLOAD in interval.flags:
         leq = replace(

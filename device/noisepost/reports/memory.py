@@ -1,5 +1,6 @@
 """Everything that outlasts an interval: what a site has taught, and how its microphone has behaved."""
 
+import itertools
 import zlib
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,7 @@ from noisepost.errors import InputError
 from noisepost.flags import Flag
 from noisepost.meter.frames import Floats
 from noisepost.reports.fall import FallWatch
-from noisepost.reports.past import Past
+from noisepost.reports.past import SAMPLES_PER_BLOCK, Past
 from noisepost.reports.settings import ReportSettings
 from noisepost.reports.signal_watch import SignalWatch
 from noisepost.statistics.histogram import Histogram
@@ -56,12 +57,15 @@ class SiteMemory:
             raise InputError("to learn a site, give an interval that is at least as long as the step")
         self.past.adopt(settings)
         levels = np.asarray(levels_db, dtype=np.float64)
-        for first in range(0, len(levels), size):
-            part = levels[first : first + size]
-            if len(part := part[np.isfinite(part)]):
-                at_s, measured_s, leq_db = start_s + first * step_s, len(part) * step_s, energy_mean(part)
-                self.past.learn(at_s, measured_s, leq_db, Histogram.of(part))
-                self.fall.add(at_s, measured_s, leq_db)
+        firsts = np.arange(0, len(levels), size)
+        # Of short intervals only a few become lessons, so those in between are taken in one lump.
+        slots = (start_s + firsts * step_s) * SAMPLES_PER_BLOCK // self.past.block_s
+        edges = [*firsts[np.diff(slots, prepend=-np.inf) > 0].tolist(), len(levels)]
+        for first, stop in itertools.pairwise(edges):
+            for part in np.split(levels[first:stop], [size]):
+                if len(known := part[np.isfinite(part)]):
+                    at_s, measured_s = start_s + first * step_s, len(known) * step_s
+                    self.learn(at_s, measured_s, energy_mean(known), Histogram.of(known), Flag(0))
 
     def rescale(self, calibrated: bool) -> None:
         """Levels re full scale cannot be compared with calibrated ones."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from noisepost.meter.frames import Floats
 from noisepost.reports.settings import ReportSettings
 from noisepost.statistics import neighbours
 from noisepost.statistics.estimate import Estimate
+from noisepost.statistics.headline import in_order
 from noisepost.statistics.histogram import STEP_DB, Histogram
 from noisepost.statistics.neighbours import DAY_S, SIDE
 
@@ -24,11 +25,11 @@ MIN_SHARE = 0.5
 """An interval of which less was measured teaches nothing, and is not like those that did."""
 
 OWN_SHARE = 0.3
-"""What the interval's own margin counts for, once a whole day has been heard."""
+"""What the interval's own margin counts for beside the site's, and never for more than that one."""
 FIRST_HOURS_FACTOR = 1.5
 UNHEARD_DB = 4.0
 """A street's usual margin, which stands in for the hours of the day that have not been heard yet."""
-REACH = 0.3
+REACH = 0.4
 """Bounds reach beyond the level of the blocks just before by this share of the margin."""
 LEAST_SHARE = 0.2
 """What a ceiling leaves of a margin."""
@@ -113,15 +114,15 @@ class Past:
         block.dose += measured_s * 10 ** (leq_db / 10)
         block.measured_s += measured_s
         block.histogram = Histogram.merge((block.histogram, histogram))
-        if len(block.samples_db) <= SAMPLES_PER_BLOCK * (start_s - block_s) / self._block_s:
+        if len(block.samples_db) <= SAMPLES_PER_BLOCK * (start_s - block_s) / self.block_s:
             block.samples_db.append(self._figures(leq_db, histogram).tolist())
 
     def forget(self, since_s: float) -> None:
         """The time from `since_s` on has turned out to be faulty."""
-        if self.blocks and self.blocks[-1].start_s + self._block_s > since_s + 0.05 * self._block_s:
-            untouched = self.times_s + (SIDE + 1) * self._block_s <= since_s
+        if self.blocks and self.blocks[-1].start_s + self.block_s > since_s + 0.05 * self.block_s:
+            untouched = self.times_s + (SIDE + 1) * self.block_s <= since_s
             self._keep(untouched | (self.times_s > self.blocks[-1].start_s))  # The clock may have gone back.
-            self.blocks = [block for block in self.blocks if block.start_s + self._block_s <= since_s]
+            self.blocks = [block for block in self.blocks if block.start_s + self.block_s <= since_s]
 
     def break_off(self) -> None:
         """What follows is on another scale, so it is no neighbour of what came before."""
@@ -138,9 +139,9 @@ class Past:
         share = min(measured_s / self.interval_s, 1.0)
         unheard = max(1 - history_s / DAY_S, 0.0)
 
-        site_db = np.maximum(outlook.margins_db, UNHEARD_DB * unheard * neighbours.stretch(0.95, confidence))
+        site_db = np.maximum(outlook.margins_db, UNHEARD_DB * unheard * neighbours.stretch(confidence))
         site_db = np.where(learnt, site_db / math.sqrt(max(share, 0.25)), FIRST_HOURS_FACTOR * own_db)
-        margins_db = np.where(learnt, np.hypot(site_db, OWN_SHARE * own_db), site_db)
+        margins_db = np.where(learnt, np.hypot(site_db, np.minimum(OWN_SHARE * own_db, site_db)), site_db)
         if not unheard:
             ceilings_db = _ceilings(outlook, values_db)
             margins_db = np.where(learnt, np.clip(ceilings_db, LEAST_SHARE * site_db, margins_db), margins_db)
@@ -159,10 +160,11 @@ class Past:
             else:
                 reason = PARTLY_MEASURED if share < MIN_SHARE else UNLIKE if unlike[index] else None
                 judged.append(Estimate(value, low, high, reason is None, reason))
-        return judged
+        return [judged[0], *_ordered(self.percents, judged[1:])]
 
     @property
-    def _block_s(self) -> float:
+    def block_s(self) -> float:
+        """The least whole number of intervals that fills `MIN_BLOCK_S`."""
         return self.interval_s * math.ceil(MIN_BLOCK_S / self.interval_s - 1e-9)
 
     def _table(self) -> Floats:
@@ -182,13 +184,11 @@ class Past:
         return self._figures(leq_db, Histogram.merge(block.histogram for block in blocks))
 
     def _beside(self, start_s: float, direction: int) -> list[Block]:
-        return [
-            b for b in self.blocks if 0.5 < direction * (b.start_s - start_s) / self._block_s < SIDE + 0.5
-        ]
+        return [b for b in self.blocks if 0.5 < direction * (b.start_s - start_s) / self.block_s < SIDE + 0.5]
 
     def _move_to(self, start_s: float) -> float:
         """Make lessons of the blocks whose neighbours are all in. Returns when the present block starts."""
-        length_s = self._block_s
+        length_s = self.block_s
         now_s = start_s if length_s == self.interval_s else start_s // length_s * length_s
         if self.blocks and now_s < self.blocks[-1].start_s:
             self.break_off()
@@ -203,7 +203,7 @@ class Past:
         before, after = self._beside(block.start_s, -1), self._beside(block.start_s, 1)
         if len(before) + len(after) < 2:
             return
-        drift_db = self._pooled(after) - self._pooled(before) if self._block_s > self.interval_s else np.nan
+        drift_db = self._pooled(after) - self._pooled(before) if self.block_s > self.interval_s else np.nan
         rows = np.broadcast_arrays(values_db, self._pooled(before + after) - values_db, drift_db)
         count = len(values_db)
         self.lessons_db = np.append(self.lessons_db, np.round(np.stack(rows, axis=1) * 64) / 64)  # compresses
@@ -217,7 +217,7 @@ class Past:
             table, none = self._table(), np.full((2, 1 + len(self.percents)), np.nan)
             margins_db = extremes_db = drift_db = none
             if len(table):
-                weights = neighbours.weights(self.times_s, now_s, self._block_s)
+                weights = neighbours.weights(self.times_s, now_s, self.block_s)
                 margins_db = neighbours.margins(table[:, _ERROR], weights, confidence)
                 extremes_db = np.array([extreme.reduce(table[:, _VALUE]) for extreme in (np.fmin, np.fmax)])
                 if np.isfinite(table[:, _DRIFT]).any():
@@ -228,6 +228,18 @@ class Past:
             before_db = self._pooled(self._beside(now_s, -1))
             self._outlook = _Outlook(now_s, confidence, lessons, margins_db, before_db, extremes_db, drift_db)
         return self._outlook
+
+
+def _ordered(percents: Sequence[float], estimates: Sequence[Estimate]) -> list[Estimate]:
+    """L50 can be no higher than L10 may be, and no lower than L90 may be, if those are reliable."""
+    sure = [(percent, one) for percent, one in zip(percents, estimates, strict=True) if one.reliable]
+    narrowed = dict(zip(percents, estimates, strict=True))
+    for percent, own in sure:
+        low = max(one.low for other, one in sure if other >= percent and one.low is not None)
+        high = min(one.high for other, one in sure if other <= percent and one.high is not None)
+        narrowed[percent] = replace(own, low=low, high=high)
+    ordered = in_order(narrowed)
+    return [narrowed[p] if narrowed[p].reliable else ordered[p] for p in percents]
 
 
 def _ceilings(outlook: _Outlook, values_db: Floats) -> Floats:

@@ -31,6 +31,8 @@ HISS_C_MINUS_A_DB = 3.5
 """White noise gives -1.6 dB and pink noise 2 dB. Fans, engines and towns give more."""
 TONE_JITTER_DB = 0.25
 """Noise of low pitch scatters more than this from frame to frame. A tone does not."""
+BEHIND_HUM_DB = 0.05
+"""A town that is 14 dB quieter than a transformer still moves the level by more."""
 
 MAX_FINE_STEP_S = 2.0
 MAX_STEP_S = 60.0
@@ -56,6 +58,8 @@ class Spell(NamedTuple):
     """How long the run must last."""
     electronic: bool
     """The spectrum is known, and is that of hiss or hum."""
+    hum_db: float
+    """LCeq, if this is hum and there are no bands in which to listen behind it; otherwise NaN."""
 
 
 class Fault(NamedTuple):
@@ -134,12 +138,14 @@ def _proven(run: list[Spell], span_s: float) -> Fault | None:
     if (len(run) + 0.5) * run[-1].measured_s < span_s:
         return None
     run = _latest(run, span_s)
-    _, _, _, levels_db, jitters_db, drifts_db, waits_s, electronic = np.array(run, float).T
+    _, _, _, levels_db, jitters_db, drifts_db, waits_s, electronic, hums_db = np.array(run, float).T
     if (
         np.median(waits_s) > span_s
         or jitters_db.mean() > JITTER_DB
         or np.ptp(levels_db) > np.median(drifts_db)
     ):
+        return None
+    if _unexplained(levels_db[None], _detrended(hums_db[None])).std() > BEHIND_HUM_DB:
         return None
     flags = Flag.STUCK | Flag.MICROPHONE if electronic.mean() > 0.5 else Flag.STUCK
     return Fault(run[0].start_s, run[-1].end_s, int(flags))
@@ -168,8 +174,9 @@ def _floors_db(exposures: Floats, block: int) -> Floats:
 
 
 def _detrended(levels_db: Floats) -> Floats:
-    """Each row less its straight line. A dropout is cut short, so that it does not tilt the line."""
-    levels_db = np.maximum(levels_db, np.median(levels_db, axis=1, keepdims=True) - DRIFT_DB)
+    """Each row less its straight line. A dropout is filled in, so that it does not tilt the line."""
+    middle_db = np.median(levels_db, axis=1, keepdims=True)
+    levels_db = np.where(levels_db < middle_db - DRIFT_DB, middle_db, levels_db)
     ramp = np.linspace(-1, 1, levels_db.shape[1])
     slopes = levels_db @ ramp / (ramp @ ramp)
     return np.asarray(levels_db - levels_db.mean(axis=1, keepdims=True) - slopes[:, None] * ramp)
@@ -205,6 +212,7 @@ def _fine_spells(spells: Floats, block: int, step_s: float) -> dict[int, Spell]:
         np.where(hum, HUM_DRIFT_DB, DRIFT_DB),
         np.select([electronic, excess_db >= HISS_C_MINUS_A_DB], [SOON_S, LATE_S], NO_SPECTRUM_S),
         electronic,
+        np.where(hum & np.isnan(mid_db[:, 0]), np.median(c_db, axis=1), np.nan),
     )
     return _spells(places, still, spells[_TIME], block, step_s, traits)
 
@@ -214,7 +222,7 @@ def _coarse_spells(spells: Floats, step_s: float) -> dict[int, Spell]:
     levels_db = _db(np.sort(spells[_A], axis=1))
     still = levels_db[:, -2] - levels_db[:, 0] <= COARSE_RANGE_DB
     count = len(still)
-    fixed = (np.full(count, trait) for trait in (0.0, COARSE_RANGE_DB, LATE_S, False))
+    fixed = (np.full(count, trait) for trait in (0.0, COARSE_RANGE_DB, LATE_S, False, np.nan))
     return _spells(np.arange(count), still, spells[_TIME], 1, step_s, (np.median(levels_db, axis=1), *fixed))
 
 

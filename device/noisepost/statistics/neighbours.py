@@ -19,11 +19,10 @@ SAME_HOUR_WEIGHT = 10.0
 SAME_HOUR_S = 5400.0
 RECENT_WEIGHT = 20.0
 RECENT_S = 3 * 3600.0
-TAIL = (0.8, 3.2)
-"""The errors that are averaged, in multiples of the share that may miss on one side: 2 to 8 % for 2.5 %."""
+TAIL = (0.015, 0.07)
+"""The errors between these shares from either end are averaged into a margin for 95 % confidence."""
 FEW_ERRORS = 30
-_SURE_CONFIDENCE = 0.95
-_TAIL_DEGREES_OF_FREEDOM = 5
+_TAILS_DEGREES_OF_FREEDOM = (5, 1000)
 
 
 def weights(times_s: Floats, now_s: float, length_s: float) -> Floats:
@@ -37,12 +36,8 @@ def weights(times_s: Floats, now_s: float, length_s: float) -> Floats:
 
 
 def margins(errors_db: Floats, weight: Floats, confidence: float) -> Floats:
-    """The mean of a band of the largest errors each way, which is steadier than a single quantile.
-
-    A few days hold too few errors to show a higher confidence than 95 %, so that follows a heavy tail.
-    """
-    shown = min(confidence, _SURE_CONFIDENCE)
-    first, last = (min(part * (1 - shown) / 2, 0.25 * part / TAIL[0], 0.35) for part in TAIL)
+    """The mean of a band of the largest errors each way, which is steadier than a single quantile."""
+    first, last = TAIL
     order = np.argsort(errors_db, axis=0)
     ordered = np.take_along_axis(errors_db, order, axis=0)
     shares = np.where(np.isnan(ordered), 0.0, weight[order])
@@ -54,10 +49,9 @@ def margins(errors_db: Floats, weight: Floats, confidence: float) -> Floats:
         for band in ((first, last), (1 - last, 1 - first))
     )
     few = np.sqrt(np.maximum(FEW_ERRORS / np.maximum(np.count_nonzero(shares, axis=0), 1), 1))
-    return np.asarray(np.maximum([-down, up], 0) * few * stretch(shown, confidence))
+    return np.asarray(np.maximum([-down, up], 0) * few * stretch(confidence))
 
 
-def stretch(confidence: float, other: float) -> float:
-    """The factor that takes a margin at one confidence to the other."""
-    known, wanted = (t_quantile(_TAIL_DEGREES_OF_FREEDOM, (1 + c) / 2) for c in (confidence, other))
-    return wanted / known
+def stretch(confidence: float) -> float:
+    """The factor from a margin at 95 % to one at `confidence`: by a heavy tail or a normal one, if wider."""
+    return max(t_quantile(n, (1 + confidence) / 2) / t_quantile(n, 0.975) for n in _TAILS_DEGREES_OF_FREEDOM)

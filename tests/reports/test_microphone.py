@@ -1,0 +1,105 @@
+"""The quick version of benchmarks/microphone.py, at 8 kHz, and what follows from a fault."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import microphone
+from noisepost.flags import Flag
+from noisepost.meter import frames_of_rows
+from noisepost.meter.frames import Frames
+from noisepost.reports import Reporter, ReportSettings, SiteMemory
+from noisepost.reports.stuck import flag_stuck
+from tests.support import faults, learning
+from tests.support.signals import EIGHT, lively, rows
+
+CRACKLES = "Hiss, a 20 ms crackle every half-hour"
+HUM = "50 Hz hum that wanders by 1 dB"
+QUARTERS = ReportSettings(interval_s=900)
+
+
+@functools.cache
+def broken(name):
+    """From 08:15 to 09:15."""
+    return faults.heard((faults.STREET, 15), (faults.FAULTS[name], 60), (faults.STREET, 15), rate_hz=8000)
+
+
+def runs(frames, size):
+    return (frames[first : first + size] for first in range(0, len(frames), size))
+
+
+@pytest.mark.parametrize("view", [lambda frames: frames, faults.without_bands], ids=["bands", "no bands"])
+@pytest.mark.parametrize("name", [CRACKLES, HUM, "Hiss, a crackle a second"])
+def test_a_terminal_flags_a_fault_within_the_hour_and_no_longer_than_it_lasts(name, view):
+    reporter = Reporter(QUARTERS)
+    reports = [report for run in runs(view(broken(name)), 240) for report in reporter.add(run)]
+    marks = [{"microphone", "stuck"} & set(report.flags) for report in reports]
+    assert marks == [set()] * 3 + [{"microphone", "stuck"}] * 2 + [set()]
+    assert (reports[3].LAeq.low, reports[3].LAeq.reliable) == (None, False)
+    assert [round(report.history_s) for report in reports[2:5]] == [1800, 900, 900]  # It is unlearnt.
+
+
+@pytest.mark.parametrize("size", [100, 7001])
+def test_in_a_file_a_fault_is_flagged_from_its_start(size):
+    frames = Frames.join(list(flag_stuck(runs(broken(HUM), size), 0.125)))
+    flagged_s = frames.time_s[frames.flags & Flag.MICROPHONE != 0] - EIGHT
+    assert np.array_equal(frames.time_s, broken(HUM).time_s)
+    assert 900 <= flagged_s[0] < 965 and 4435 < flagged_s[-1] < 4500
+    assert np.diff(flagged_s).max() < 0.13
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in faults.NIGHTS if "an hour" in name or "transformer" in name]
+)
+def test_a_steady_source_among_other_sounds_is_no_fault(name):
+    frames = faults.heard((faults.NIGHTS[name], 70), rate_hz=8000)
+    assert not list(microphone.alarms(frames)) and not list(microphone.alarms(faults.without_bands(frames)))
+
+
+@pytest.mark.parametrize("step_s", [1, 5, 60])
+def test_a_log_of_hiss_with_crackles_is_stuck(step_s):
+    levels_db = np.random.default_rng(0).normal(30, 0.04, 8 * 3600 // step_s).round(1)
+    levels_db[7 :: 1800 // step_s] = 55
+    assert microphone.flagged_s(runs(rows(levels_db, step_s), 500), step_s) > 7.95 * 3600
+
+
+def test_a_fault_outlasts_a_restart_and_one_long_burst():
+    memory = SiteMemory()
+    Reporter(QUARTERS, memory=memory).add(broken(CRACKLES)[: 8 * 3600])
+    rest = broken(CRACKLES)[8 * 3600 : 8 * 4500].shifted(3600)
+    rest = replace(rest, a_exposure=rest.a_exposure.copy())
+    rest.a_exposure[1000:1080] *= 100
+    reporter = Reporter(ReportSettings(interval_s=60), memory=SiteMemory.from_bytes(memory.to_bytes()))
+    assert ["microphone" in report.flags for report in reporter.add(rest)] == [True] * 15
+
+
+def test_no_real_log_is_flagged_but_for_two_dead_microphones(data):
+    """Two of Dublin's stations read 22.8 dB and 28.7 dB for a day on end."""
+    for name, levels_db, step_s in microphone.real_logs(data):
+        frames = frames_of_rows(learning.MIDNIGHT + step_s * np.arange(len(levels_db)), step_s, levels_db)
+        (flagged,) = flag_stuck([frames], step_s)
+        assert not (levels_db[flagged.flags & Flag.STUCK != 0] > 29).any(), name
+
+
+def rhythm_db(days):
+    return np.tile(55 + 8 * np.sin(np.arange(24) * np.pi / 12), days) + lively(24 * days, 0) / 3
+
+
+def test_a_lasting_fall_is_told_within_hours_and_until_it_ends():
+    hours_db = rhythm_db(12)
+    hours_db[72:192] -= 20
+    told = np.flatnonzero(microphone.falls(hours_db))
+    assert 72 < told[0] <= 78 and 192 <= told[-1] <= 198 and np.diff(told).max() == 1
+
+
+def test_a_fall_becomes_the_sites_own_level_after_four_weeks():
+    hours_db = rhythm_db(34)
+    hours_db[72:] -= 20
+    assert np.flatnonzero(microphone.falls(hours_db))[-1] // 24 == 30
+
+
+def test_quiet_weekends_are_told_once_at_most():
+    hours_db = rhythm_db(35) - 15 * (np.arange(35 * 24) // 24 % 7 >= 5)
+    assert not microphone.falls(hours_db)[8 * 24 :].any()
