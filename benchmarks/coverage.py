@@ -1,6 +1,7 @@
 """The coverage study: how often the 95 % intervals hold the truth, on simulated scenes.
 
-Prints the tables of docs/uncertainty.md, and every target missed. Exits 1 if one is on a standard scene.
+Prints a table for sites that have learnt for a day, tables for single measurements, and every target missed.
+Exits 1 if a single measurement of a standard scene misses one.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import numpy as np
 
 from noisepost.statistics import Histogram, summarise_levels
 from noisepost.statistics.headline import Measurement, in_order
-from tests.support import scenes
+from tests.support import learning, scenes
 
 PERCENTS = (10, 50, 90)
 FIGURES = ("LAeq", "L10", "L50", "L90")
@@ -20,6 +21,7 @@ STEPS_S = (0.125, 1.0)
 CONFIDENCE = 0.95
 MAX_MISSED = 0.08
 MAX_WIDTH = 1.4
+LEARNT_RUNS = 288
 CHANGES = {
     "None": lambda at: 0 * at,
     "Step, 3 dB": lambda at: 3 * (at > 0.5),
@@ -143,6 +145,24 @@ def study(title, family, steps_s, runs, seed):
     return broken
 
 
+def learnt(seed):
+    """Prints the table of sites that have heard their scene for a day, and returns the targets missed."""
+    print_head("After a day at the site: missed % of the reliable / reliable % / width", "Scene", *FIGURES)
+    broken = []
+    for scene in (*scenes.STANDARD, *scenes.UNSEEN_SOURCE, *scenes.DEVELOPMENT, *scenes.HELD_OUT):
+        outcome, ideal_db = learning.scene_outcome(scene, LEARNT_RUNS, seed=seed)
+        score = Score(outcome.missed, outcome.reliable_share, outcome.median_width_db / ideal_db)
+        print_row(scene.name, *score.cells())
+        faults = {
+            "misses too often": score.missed > 0.07,
+            "is too seldom reliable": score.reliable < 0.9,
+            "is too wide": score.width > (1.15 if scene.kind == "mixed" else 1.35),
+        }
+        for fault, where in faults.items():
+            broken += [f"{scene.name}, learnt: {FIGURES[i]} {fault}" for i in np.flatnonzero(where)]
+    return broken
+
+
 def baselines(runs, seed):
     print_head("Baselines: missed % / exists % / width", "Scene", "Step", "Method", *FIGURES)
     for scene in scenes.STANDARD:
@@ -176,7 +196,7 @@ def timing(seed):
 
 
 def main():
-    parts = ("standard", "baselines", "development", "held-out", "unseen", "changes", "time")
+    parts = ("learnt", "standard", "baselines", "development", "held-out", "unseen", "changes", "time")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="measurements of each scene")
     parser.add_argument("--seed", type=int, default=2)
@@ -191,6 +211,8 @@ def main():
     for part in options.only:
         if part in families:
             broken += study(f"The {part} scenes", *families[part], runs, seed)
+        elif part == "learnt":
+            broken += learnt(seed)
         elif part == "unseen":
             study("Sources that a measurement may never hear", scenes.UNSEEN_SOURCE, [1.0], runs, seed)
         elif part == "time":

@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks import microphone
+from benchmarks import long_term, microphone
 from benchmarks.coverage import print_head, print_row
 from noisepost.statistics import neighbours
 from tests.support import learning
@@ -162,7 +162,9 @@ def main():
     broken = intervals(options.data) if "intervals" in options.only else []
     if "microphone" in options.only:
         microphone.real(options.data)
-    print("", *(broken or ["Every target is met."]), sep="\n")
+    if "long-term" in options.only:
+        long_term.main([])
+    print("", *(broken or ["No interval misses a target."]), sep="\n")
     return bool(broken)
 
 

@@ -31,8 +31,10 @@ HISS_C_MINUS_A_DB = 3.5
 """White noise gives -1.6 dB and pink noise 2 dB. Fans, engines and towns give more."""
 TONE_JITTER_DB = 0.25
 """Noise of low pitch scatters more than this from frame to frame. A tone does not."""
-BEHIND_HUM_DB = 0.05
-"""A town that is 14 dB quieter than a transformer still moves the level by more."""
+BEHIND_HUM_DB = 0.03
+"""A town that is 14 dB quieter than a transformer still moves the minutes' levels by more."""
+HUM_MISFIT = 0.05
+"""The share of the hum's own wander that is left after taking it out."""
 
 MAX_FINE_STEP_S = 2.0
 MAX_STEP_S = 60.0
@@ -145,7 +147,8 @@ def _proven(run: list[Spell], span_s: float) -> Fault | None:
         or np.ptp(levels_db) > np.median(drifts_db)
     ):
         return None
-    if _unexplained(levels_db[None], _detrended(hums_db[None])).std() > BEHIND_HUM_DB:
+    behind_db = _unexplained(levels_db[None], _detrended(hums_db[None])).std()
+    if behind_db > BEHIND_HUM_DB + HUM_MISFIT * hums_db.std():
         return None
     flags = Flag.STUCK | Flag.MICROPHONE if electronic.mean() > 0.5 else Flag.STUCK
     return Fault(run[0].start_s, run[-1].end_s, int(flags))
