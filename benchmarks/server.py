@@ -1,6 +1,7 @@
 """The server under a city's load: a real process, a real Mosquitto, and either database, all on loopback.
 
     python -m benchmarks.server [--db sqlite|postgresql] [--scale 10] [--seconds 200] [--rate 1000]
+                               [--only alerts,ingest]
 
 `--scale` multiplies the terminals and the years of history. CPU times are those of the
 server's process, and of PostgreSQL's; on a busy machine they say more than the wall times do.
@@ -28,15 +29,23 @@ from noisepost.sources.street import StreetConfig
 from noisepost_server.store import schema, writer
 from noisepost_server.store.database import Database
 from noisepost_server.store.intake import examine
+from noisepost_server.store.schema.judgements import judgements
 from tests.support.broker import Mosquitto
 from tests.support.postgres import Postgres
 from tests.support.processes import wait_for
-from tests.support.server import ServerProcess
+from tests.support.server import Peer, ServerProcess
 
 QUARTER = timedelta(minutes=15)
 YEAR = 365 * 96
 CONFIG = '[defaults]\nzone = "Europe/Berlin"\n'
-LIMITS = "limits = { Lday = 65, Levening = 60, Lnight = 55, Lden = 65 }\n"
+RULES = """
+limits = { Lnight = 60 }
+rule = [
+  { name = "working day", figure = "LAeq", limit = 63, hours = "07:00-19:00", warn_db = 1 },
+  { name = "quarter-hour", figure = "LAeq", limit = 64.5, each = "15m" },
+]
+"""
+ALERT_RATE = 200
 
 
 class Reports:
@@ -49,7 +58,7 @@ class Reports:
             meter = meter or Meter(block.rate_hz, block.full_scale_db, bands=True)
             real += reporter.add(meter.feed(block.data))
         self.tails = [self._tail(report, db / 2) for report in real for db in range(-20, 0)]
-        self.random = random.Random(1)
+        self.loud, self.random = self._tail(real[0], 25), random.Random(1)
 
     @staticmethod
     def _tail(report, shift_db):
@@ -61,11 +70,11 @@ class Reports:
         own = ("schema", "terminal", "stream", "seq", "start", "end")
         return msgspec.json.encode({key: value for key, value in body.items() if key not in own})[1:]
 
-    def payload(self, terminal, seq, first):
+    def payload(self, terminal, seq, first, loud=False):
         start = first + (seq - 1) * QUARTER
         head = {"schema": 1, "terminal": terminal, "stream": "9f1c2ab4", "seq": seq}
         head |= {"start": start, "end": start + QUARTER}
-        return msgspec.json.encode(head)[:-1] + b"," + self.random.choice(self.tails)
+        return msgspec.json.encode(head)[:-1] + b"," + (self.loud if loud else self.random.choice(self.tails))
 
 
 def cpu_s(pid):
@@ -88,14 +97,22 @@ class Bench:
         self.broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
         self.names = [f"terminal-{n:05}" for n in range(1000 * options.scale)]
         sites = (f'[[site]]\nterminal = "{name}"\nlatitude = 52.4\nlongitude = 13.1\n' for name in self.names)
-        (folder / "server.toml").write_text(CONFIG + LIMITS + "".join(sites))
+        (folder / "server.toml").write_text(CONFIG + "".join(site + RULES for site in sites))
         self.server = ServerProcess(
             self.broker.url, target, folder / "log", "--config", folder / "server.toml"
         )
         self.stack = stack
+        self.rounds = max(options.seconds * options.rate // len(self.names), 1)
+        self.alert_rounds = max(min(options.seconds, 60) * ALERT_RATE // len(self.names), 1)
+        now = datetime.fromtimestamp(time.time() // 900 * 900, UTC)
+        self.first, self.sent_rounds = now - (self.rounds + self.alert_rounds) * QUARTER, 0
 
     def run(self):
-        for part in (self.history, self.year, self.ingest, self.fleet):
+        parts = (self.history, self.year, self.ingest, self.alerts, self.fleet)
+        if only := self.options.only:
+            parts = [getattr(self, name) for name in only.split(",")]
+            self.stack.enter_context(self.server)
+        for part in parts:
             began_s = time.monotonic()
             part()
             show(f"({part.__name__} took)", f"{time.monotonic() - began_s:.0f} s")
@@ -113,13 +130,13 @@ class Bench:
         pages = self.scalar("PRAGMA page_count") - self.scalar("PRAGMA freelist_count")
         return pages * self.scalar("PRAGMA page_size")
 
-    def settle(self):
-        """Until the chores have caught up."""
-        waiting = schema.revisions.c.changed_s.is_not(None) & (
-            schema.revisions.c.utc_day < time.time() // 86400
-        )
-        queries = [sa.select(sa.exists().where(where)) for where in (waiting, schema.terminals.c.due)]
-        while any(map(self.scalar, queries)):
+    def settle(self, rollups=True):
+        """Until every site is judged, and the days are rolled up."""
+        revisions = schema.revisions.c
+        due = [schema.terminals.c.changed_from_ms.is_not(None), judgements.c.wake_s == 0]
+        if rollups:
+            due.append(revisions.changed_s.is_not(None) & (revisions.utc_day < time.time() // 86400))
+        while any(self.scalar(sa.select(sa.exists().where(where))) for where in due):
             assert self.server.process.poll() is None, self.server.log.read_text()
             time.sleep(0.5)
 
@@ -164,45 +181,89 @@ class Bench:
             path = f"/api/v1/terminals/old/indicators?by={by}&from=2025-01-01&to=2026-01-01"
             self.timed(f"a year of indicators by {by}", path, whole, "; target 200")
 
-    def ingest(self):
-        """Every terminal in turn, through one connection that sends at the rate whatever the server does.
-
-        The reports end before today, so that their days are rolled up as well as judged.
-        """
-        rate, rounds = self.options.rate, max(self.options.seconds * self.options.rate // len(self.names), 1)
-        today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-        total, first = rounds * len(self.names), today - rounds * QUARTER
-        client = Client(CallbackAPIVersion.VERSION2)
-        client.max_inflight_messages_set(0)
-        client.connect("127.0.0.1", self.broker.port)
-        self.settle()
-        began_s, before = time.monotonic(), self.cpu()
+    def send(self, rounds, rate, is_loud=lambda *_: False):
+        """Every terminal in turn, through one connection that sends at the rate whatever the server does."""
+        client = self.connect()
+        began_s, total = time.monotonic(), rounds * len(self.names)
         for sent in range(total):
-            name = self.names[sent % len(self.names)]
-            payload = self.reports.payload(name, sent // len(self.names) + 1, first)
+            name, seq = self.names[sent % len(self.names)], self.sent_rounds + sent // len(self.names) + 1
+            payload = self.reports.payload(name, seq, self.first, is_loud(sent, name, seq))
             last = client.publish(f"noisepost/{name}/report", payload, 1, retain=True)
-            if sent % 20 == 0:
+            if sent % max(rate // 50, 1) == 0:
                 client.loop(0)
                 time.sleep(max(began_s + sent / rate - time.monotonic(), 0))
         client.loop_start()
         last.wait_for_publish(600)
-        sent_s = time.monotonic() - began_s
+        client.disconnect()
+        self.sent_rounds += rounds
+        return time.monotonic() - began_s
+
+    def connect(self):
+        client = Client(CallbackAPIVersion.VERSION2)
+        client.max_inflight_messages_set(0)
+        client.connect("127.0.0.1", self.broker.port)
+        return client
+
+    def ingest(self):
+        """The reports lead up to today, so that their days are rolled up as well as judged."""
+        rate, total = self.options.rate, self.rounds * len(self.names)
+        self.settle()
+        began_s, before = time.monotonic(), self.cpu()
+        sent_s = self.send(self.rounds, rate)
         stored, stored_s = self.stored(total, began_s)
         during = self.cpu()
+        self.settle(rollups=False)
+        judged_s, judged = time.monotonic() - began_s - sent_s, self.cpu()
         self.settle()
-        settled_s = time.monotonic() - began_s - stored_s
+        settled_s = time.monotonic() - began_s - sent_s
         show(
             "ingest",
             f"{total} sent at {total / sent_s:.0f} a second; {total - stored} lost; target {rate} and 0",
         )
         show("  the last one stored", f"{max(stored_s - sent_s, 0):.1f} s after it was sent")
-        for label, used in (("until then", during), ("with all verdicts", self.cpu())):
+        show("  the last verdict", f"{judged_s:.0f} s after the last report was sent; target 30")
+        show("  the last rollup", f"{settled_s:.0f} s after it")
+        for label, used in (
+            ("until stored", during),
+            ("with verdicts", judged),
+            ("with rollups", self.cpu()),
+        ):
             server_ms, postgres_ms = ((b - a) / total * 1000 for a, b in zip(before, used, strict=True))
             database = f", PostgreSQL {postgres_ms:.2f} ms" if self.postgres else ""
             show(f"  CPU a report, {label}", f"server {server_ms:.2f} ms{database}")
-        show("  the last verdict", f"{settled_s:.0f} s after the last report")
-        self.greet(client, rounds)
-        client.disconnect()
+        show("  alerts raised", self.scalar("SELECT count(*) FROM alerts"))
+
+    def alerts(self):
+        """From publishing a loud report, at sites chosen by chance, to hearing its alert on the broker."""
+        total, asked = self.alert_rounds * len(self.names), {}
+        chosen = self.reports.random.sample(range(len(self.names)), 100)
+        loud = {n + self.reports.random.randrange(self.alert_rounds) * len(self.names) for n in chosen}
+
+        def is_loud(sent, name, seq):
+            if sent in loud:
+                asked[name, self.first + (seq - 1) * QUARTER] = time.monotonic()
+            return sent in loud
+
+        def heard():
+            alerts = ((json.loads(message.payload), message.timestamp) for message in list(peer.heard))
+            ours = ((a, time_s) for a, time_s in alerts if a["subject"] == "quarter-hour")
+            found = {(a["terminal"], datetime.fromisoformat(a["start"])): time_s for a, time_s in ours}
+            return [found[key] - sent_s for key, sent_s in asked.items() if key in found]
+
+        with Peer(self.broker, "noisepost/+/alert") as peer:
+            sent_s = self.send(self.alert_rounds, ALERT_RATE, is_loud)
+            self.settle(rollups=False)
+            time.sleep(2)
+            delays_s = heard()
+        show(
+            "alerts",
+            f"{len(delays_s)} of {len(asked)} exceedances announced, at {total / sent_s:.0f} reports a second",
+        )
+        show(
+            "  announced after",
+            f"{statistics.median(delays_s):.1f} s, at most {max(delays_s):.1f} s; target 5",
+        )
+        show("  other alerts meanwhile", len(peer.heard) - len(delays_s))
 
     def stored(self, total, began_s):
         """How many came, and when the last did."""
@@ -216,20 +277,25 @@ class Bench:
             time.sleep(0.2)
         return self.scalar("SELECT count(*) FROM reports WHERE terminal <> 'old'"), last_s - began_s
 
-    def greet(self, client, newest):
+    def greet(self):
         """A status and a live level from each terminal of the fleet's first page."""
         health = {"uptime_s": 86400, "clock_synced": True, "disk_free_mb": 20000, "backlog": 0}
+        client, newest = self.connect(), self.sent_rounds
+        client.loop_start()
         live = json.dumps({"time": "2026-03-02T09:00:00Z", "LAeq": 61.2, "LAFmax": 64.0})
         for name in self.names[:1000]:
             status = {"schema": 1, "terminal": name, "online": True, "stream": "9f1c2ab4", "health": health}
             client.publish(f"noisepost/{name}/status", json.dumps(status | {"newest_seq": newest}), 1, True)
             client.publish(f"noisepost/{name}/live", live)
         wait_for(lambda: self.server.get(f"/api/v1/terminals/{name}")["live"], "the live levels")
+        client.disconnect()
 
     def fleet(self):
+        self.greet()
+
         def full(response):
             items = response.json()["items"]
-            return len(items) == 1000 and items[-1]["latest"] and items[-1]["health"]
+            return len(items) == 1000 and items[-1]["latest"] and items[-1]["health"] and items[-1]["rules"]
 
         self.timed("1,000 terminals as JSON", "/api/v1/terminals", full, "; target 500")
         self.timed("the fleet page", "/", lambda response: "terminal-0" in response.text, "; target 500")
@@ -248,6 +314,7 @@ def main():
     parser.add_argument("--scale", type=int, default=1)
     parser.add_argument("--seconds", type=int, default=200, help="of ingest")
     parser.add_argument("--rate", type=int, default=1000, help="reports a second")
+    parser.add_argument("--only", help="some of ingest, alerts and fleet")
     options = parser.parse_args()
     reports = Reports()
     gc.freeze()

@@ -158,7 +158,7 @@ def test_a_database_moves_to_postgresql_and_back_and_goes_on_working(postgres, t
     with unplugged(there) as api:
         outcome = api.take(report(1), report(1, terminal="oak", flags=["stuck"]), b"more junk")
         assert (outcome.repeats + len(outcome.refused), outcome.acks["elm", "s1"].have[0]) == (2, (1, 1099))
-        assert [alert["id"] for alert in api.items("alerts")] == [2, 1]
+        assert [alert["id"] for alert in api.items("alerts")] == [3, 2, 1]
 
 
 def test_a_backup_is_one_file_that_restores_everything(db, tmp_path):

@@ -5,7 +5,7 @@ import click
 from noisepost.cli.output import json_option
 from noisepost_server.cli.options import explained, print_counts
 from noisepost_server.store.copying import copy
-from noisepost_server.store.database import Database
+from noisepost_server.store.database import Database, as_it_is
 
 
 @click.command("move")
@@ -17,5 +17,5 @@ def command(source: str, target: str, as_json: bool) -> None:
 
     Each is a path or a postgresql:// URL. SOURCE is left as it is.
     """
-    with explained(), Database(source, create=False) as old, Database(target) as new:
+    with explained(), as_it_is(source) as old, Database(target) as new:
         print_counts(f"Copied to {new.name}", copy(old, new), as_json)

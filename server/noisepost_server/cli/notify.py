@@ -8,8 +8,10 @@ from noisepost.cli.output import json_option, print_json, print_table
 from noisepost.errors import InputError
 from noisepost_server.alerts.recipients import Message, send
 from noisepost_server.alerts.sending import post
-from noisepost_server.cli.options import config_option, configured
-from noisepost_server.config import Sites
+from noisepost_server.cli.options import config_option, configured, db_option, explained
+from noisepost_server.config import Config, Sites
+from noisepost_server.store import definitions
+from noisepost_server.store.database import as_it_is, parse_target
 
 _TEST = Message("noisepost: test message", "This is a test. Alerts from noisepost will reach you this way.")
 _WEBHOOK = "(the webhook)"
@@ -18,13 +20,14 @@ _WEBHOOK = "(the webhook)"
 @click.command("notify")
 @click.argument("names", metavar="[RECIPIENT]...", nargs=-1)
 @config_option
+@db_option
 @json_option
-def command(names: tuple[str, ...], config_path: Path | None, as_json: bool) -> None:
+def command(names: tuple[str, ...], config_path: Path | None, db: str | None, as_json: bool) -> None:
     """Send a test message to these recipients; or to all, and the webhook.
 
     It exits with 1 if any could not be reached. The server need not be running.
     """
-    sites = Sites(configured(config_path))
+    sites = _sites(configured(config_path, db=db))
     outcome = send(sites.recipients, names or list(sites.recipients), _TEST)
     if not names and (webhook := sites.config.alerts.webhook):
         outcome[_WEBHOOK] = post(webhook, {"kind": "test", "message": _TEST.body, "text": _TEST.body})
@@ -39,3 +42,12 @@ def command(names: tuple[str, ...], config_path: Path | None, as_json: bool) -> 
         print_table(rows, ("Recipient", "Test message"))
     if any(outcome.values()):
         raise SystemExit(1)
+
+
+def _sites(config: Config) -> Sites:
+    """With the recipients that were added in the dashboard, if there is a database yet."""
+    url = parse_target(config.db)
+    if url.drivername == "sqlite" and not Path(str(url.database)).exists():
+        return Sites(config)
+    with explained(), as_it_is(config.db) as database, database.read() as connection:
+        return Sites(config, definitions.load(connection) if database.is_current else None)

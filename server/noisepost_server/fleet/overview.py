@@ -140,6 +140,7 @@ def _overview(record: Site, terminal: str, site: Site, standing: ledger.Standing
         refused=sum(ranges.count(stream.refused) for stream in streams),
         verdicts={},
         alerts=[],
+        metered=bool(status and status.metered),
     )
 
 

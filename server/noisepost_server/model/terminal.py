@@ -80,5 +80,7 @@ class Terminal(Struct, kw_only=True):
     alerts: list[Alert]
     rules: list[RuleState] = []
     retired: bool = False
+    metered: bool = False
+    """Whether it saves data, and so sends no live level."""
     deployed: bool = True
     """Whether the terminal stands at this site now."""

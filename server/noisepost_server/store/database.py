@@ -21,16 +21,19 @@ _ALEMBIC = threading.Lock()  # Its context is global.
 
 
 class Database:
-    """An open database, brought up to this release's version. `target` is a path or a URL."""
+    """An open database, brought up to this release's version. `target` is a path or a URL.
 
-    def __init__(self, target: str | Path, *, create: bool = True) -> None:
+    With `version`, a new one is made of that version, and one that exists is left as it is.
+    """
+
+    def __init__(self, target: str | Path, *, create: bool = True, version: str | None = None) -> None:
         self.url = parse_target(target)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.name = name_of(self.url)
         self._one_writer: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
         self.engine = _sqlite_engine(self.url, create) if self.is_sqlite else _postgres_engine(self.url)
         try:
-            self._migrate(create)
+            self.version, self.is_current = self._migrate(create, version)
             with self.read() as connection:
                 query = sa.select(schema.facts.c.value).where(schema.facts.c.name == "id")
                 self.id: str = connection.execute(query).scalar_one()
@@ -81,7 +84,7 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _migrate(self, create: bool) -> None:
+    def _migrate(self, create: bool, wanted: str | None) -> tuple[str, bool]:
         config = Config()
         config.set_main_option("script_location", "noisepost_server.store:migrations")
         known = [step.revision for step in ScriptDirectory.from_config(config).walk_revisions()]
@@ -93,12 +96,14 @@ class Database:
             with self.read() as connection:
                 connection.exec_driver_sql("PRAGMA page_size = 8192")
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-        if version != known[0]:
+        wanted = known[0] if wanted is None else version or wanted
+        if version != wanted:
             with _ALEMBIC, self.write() as connection:
                 if not self.is_sqlite:
                     connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
                 config.attributes.update(connection=connection, version_table=VERSION_TABLE)
-                command.upgrade(config, "head")
+                command.upgrade(config, wanted)
+        return wanted, wanted == known[0]
 
     def _version(self, connection: sa.Connection, create: bool) -> str | None:
         tables = set(sa.inspect(connection).get_table_names())
@@ -109,6 +114,11 @@ class Database:
         if not create:
             raise InputError("it is empty; name the database that the server runs on")
         return None
+
+
+def as_it_is(target: str | Path) -> Database:
+    """A database that must exist, opened to be read: one of an earlier release stays fit for that release."""
+    return Database(target, create=False, version="1")
 
 
 def parse_target(target: str | Path) -> sa.URL:
