@@ -16,6 +16,7 @@ from noisepost.settings import Section
 from noisepost.times import parse_duration
 from noisepost_server.config.alerts import AlertsConfig
 from noisepost_server.config.places import Defaults, SiteConfig
+from noisepost_server.config.publishing import MapConfig, ReportConfig
 from noisepost_server.model.site import NEVER_COUNTED, Counting
 
 VERSION = 1
@@ -92,6 +93,8 @@ class Config(Section, frozen=True, kw_only=True):
     alerts: AlertsConfig = field(default_factory=AlertsConfig)
     retention: Retention = field(default_factory=Retention)
     fiware: FiwareConfig = field(default_factory=FiwareConfig)
+    map: MapConfig = field(default_factory=MapConfig)
+    report: ReportConfig = field(default_factory=ReportConfig)
 
     def __post_init__(self) -> None:
         for key, count in Counter(site.key for site in self.site).most_common(1):
