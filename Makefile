@@ -8,17 +8,23 @@ DEV := dev$(ALSA:%=,alsa)
 RUN := $(BIN)/python -m benchmarks
 
 BENCHMARKS := audio_memory convolution cortex_a53 dashboard logs server terminal
-STUDIES := chaos coverage lden_coverage planning fuzz_logs fuzz_outbox fuzz_wav
+STUDIES := chaos coverage lden_coverage planning fuzz_api fuzz_logs fuzz_outbox fuzz_wav
 BENCH_TARGETS := $(subst _,-,$(BENCHMARKS:%=bench-%))
 STUDY_TARGETS := $(subst _,-,$(STUDIES))
 
-.PHONY: demo test lint docs bench $(BENCH_TARGETS) $(STUDY_TARGETS)
+.PHONY: demo test test-vm bundle lint docs bench $(BENCH_TARGETS) $(STUDY_TARGETS)
 
 demo: $(VENV)/.demo
 	@$(BIN)/noisepost-server demo $(ARGS)
 
 test: lint
 	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
+
+test-vm: $(VENV)/.dev
+	$(BIN)/python -m tests.vm $(ARGS)
+
+bundle: $(VENV)/.dev
+	$(BIN)/python -m deploy.bundle $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -40,6 +46,8 @@ $(BENCH_TARGETS): bench-%: $(VENV)/.dev
 $(STUDY_TARGETS): $(VENV)/.dev
 	$(RUN).$(subst -,_,$@) $(ARGS)
 
+fuzz-api: $(VENV)/.fuzz
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -50,3 +58,7 @@ $(VENV)/.demo: $(BUILD) | $(BIN)/python
 $(VENV)/.dev: $(BUILD) $(ALSA) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$(DEV)]'
 	@touch $@ $(VENV)/.demo
+
+$(VENV)/.fuzz: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet --editable '.[fuzz]'
+	@touch $@
