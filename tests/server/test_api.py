@@ -118,11 +118,16 @@ def test_answers_match_the_openapi_description(api):
     document = api.get("/openapi.json")
     checked = 0
     api.http.headers.update(bearer(key_for(api, "admin")))
-    note = {"start": "2026-03-01T08:00:00Z", "end": "2026-03-01T08:01:00Z", "text": "a bell"}
+    note = {"start": "2026-03-01T08:00:00Z", "end": "2026-03-01T08:01:00Z", "text": "a bell", "exclude": True}
     api.http.post(f"/api/v1/terminals/{quote(ODD, safe='')}/notes", json=note)
+    api.http.post("/api/v1/imports", data={"terminal": "old"}, files={"files": ("empty.csv", b"")})
     api.http.put("/api/v1/recipients/office", json={"addresses": ["json://127.0.0.1:9"]})
     for path, item in ((path, item) for path, item in document["paths"].items() if "get" in item):
-        response = api.http.get(path.format(terminal=quote(ODD, safe=""), site=quote(ODD, safe="")))
+        needed = [
+            own for own in item["get"].get("parameters", []) if own["in"] == "query" and own["required"]
+        ]
+        address = path.format(terminal=quote(ODD, safe=""), site=quote(ODD, safe=""), number=1)
+        response = api.http.get(address, params={own["name"]: own["schema"]["examples"][0] for own in needed})
         assert response.status_code == (503 if path == "/healthz" else 200), path
         schema = item["get"]["responses"]["200"]["content"].get("application/json", {}).get("schema")
         if schema:

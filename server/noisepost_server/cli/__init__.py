@@ -9,7 +9,16 @@ import click
 from noisepost.cli.app import Commands, Refusal
 
 COMMANDS = tuple(module.name for module in pkgutil.iter_modules(__path__) if module.name != "options")
-_EXTRA = ("alembic", "fastapi", "jinja2", "prometheus_client", "sqlalchemy", "uvicorn")
+_EXTRA = (
+    "alembic",
+    "apprise",
+    "fastapi",
+    "jinja2",
+    "prometheus_client",
+    "python_multipart",
+    "sqlalchemy",
+    "uvicorn",
+)
 
 
 class ServerCommands(Commands):

@@ -2,13 +2,16 @@
 
 import time
 
+import sqlalchemy as sa
 from fastapi import HTTPException
 
 from noisepost.errors import InputError
-from noisepost.times import utc
+from noisepost_server.alerts import judging
+from noisepost_server.indicators import exclusions
 from noisepost_server.model.note import Note
 from noisepost_server.model.site import Site
 from noisepost_server.store import audit, notes
+from noisepost_server.store.measure import ms
 from noisepost_server.web.parts import Parts
 
 MOST_CHARACTERS = 2000
@@ -30,8 +33,9 @@ def make(parts: Parts, site: Site, span_ms: tuple[int, int], text: str, exclude:
     whole_ms = (span_ms[0] // 1000 * 1000, -(-span_ms[1] // 1000) * 1000)
     with parts.database.write() as connection:
         note = notes.add(connection, site, whole_ms, text, exclude, author, time.time())
-        audit.record(connection, author, f"made {_kind(note)}", _subject(note), _detail(note))
-    _judge_again(parts, note)
+        _record(connection, parts, note, author, "made")
+    if exclude:
+        exclusions.refresh(parts.database, site, note)
     return note
 
 
@@ -42,13 +46,16 @@ def withdraw(parts: Parts, note_id: int, author: str) -> Note:
         if (note := notes.by_id(connection, note_id)) is None:
             raise HTTPException(404, f"there is no note {note_id}")
         if stood:
-            audit.record(connection, author, f"withdrew {_kind(note)}", _subject(note), _detail(note))
-    _judge_again(parts, note)
+            _record(connection, parts, note, author, "withdrew")
     return note
 
 
-def _judge_again(parts: Parts, note: Note) -> None:
-    """The stored verdicts follow the exclusions."""
+def _record(connection: sa.Connection, parts: Parts, note: Note, author: str, verb: str) -> None:
+    """In the audit list; and the stored verdicts follow the exclusions."""
+    audit.record(connection, author, f"{verb} {_kind(note)}", _subject(note), _detail(note))
+    site = parts.sites.site(note.site) if note.site else parts.sites[note.terminal or ""]
+    if note.exclude and site:
+        judging.refresh(connection, site, (ms(note.start), ms(note.end)), time.time())
 
 
 def _kind(note: Note) -> str:
@@ -60,5 +67,5 @@ def _subject(note: Note) -> str:
 
 
 def _detail(note: Note) -> str:
-    start, end = (f"{utc(moment.timestamp()):%Y-%m-%d %H:%M:%S}" for moment in (note.start, note.end))
+    start, end = (f"{moment:%Y-%m-%d %H:%M:%S}" for moment in (note.start, note.end))
     return f"note {note.id}, {start} to {end} UTC: {note.text}"
