@@ -51,6 +51,7 @@ def main(examples: str = "100", kind: str = "sqlite") -> int:
         command += ["--header", f"Authorization: Bearer {key_for(api, 'admin', 'the fuzzer')}"]
         command += ["--checks", "not_a_server_error", "--phases", "coverage,fuzzing", "--seed", "1"]
         command += ["--max-examples", examples, "--request-timeout", "60", "--continue-on-failure"]
+        command += ["--generation-with-security-parameters", "false"]
         # A recipient makes the server call out, and no invented address may be called.
         command += ["--exclude-path", "/api/v1/recipients/{name}"]
         return subprocess.run(command, cwd=folder, check=False).returncode

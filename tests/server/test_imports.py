@@ -124,7 +124,8 @@ def test_a_consultant_with_no_broker_uploads_a_log_and_sees_its_levels(tmp_path)
         page.locator("[name=timezone]").fill("UTC")
         page.get_by_role("button", name="Upload and preview").click()
         page.get_by_text("Nothing is stored yet").wait_for()
-        assert f"{MEAN_DB:.1f}" in page.locator(".facts").inner_text()
+        shown = page.locator(".facts div", has_text="LAeq").locator("dd").inner_text()
+        assert float(shown.split()[0]) == pytest.approx(MEAN_DB, abs=0.06)  # Rounded to 0.01, then to 0.1.
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
         page.get_by_role("button", name="Store the reports").click()
         page.get_by_role("link", name="See the levels").click()

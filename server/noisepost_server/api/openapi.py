@@ -40,7 +40,9 @@ def describe(app: FastAPI) -> None:
         components = document.setdefault("components", {})
         for kind in _kinds:
             _, schemas = msgspec.json.schema_components([kind], ref_template=_REF)
-            components.setdefault("schemas", {}).update(schemas)
+            for name, schema in schemas.items():
+                if components.setdefault("schemas", {}).setdefault(name, schema) != schema:
+                    raise TypeError(f"two structs of the API are called {name}")
         components["securitySchemes"] = {
             name: {"type": "http", "scheme": name} for name in ("bearer", "basic")
         }

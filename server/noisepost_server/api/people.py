@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 
 from noisepost_server.api.context import Before, Body, Limit, Page, answer, decoded, page
 from noisepost_server.api.openapi import gives
-from noisepost_server.model.people import Change, Role, User
+from noisepost_server.model.people import AuditLine, Role, User
 from noisepost_server.store import audit, users
 from noisepost_server.web.parts import Served
 from noisepost_server.web.roles import Author, needs
@@ -48,7 +48,7 @@ def revoke_user(parts: Served, author: Author, name: str) -> Response:
     return Response(status_code=204)
 
 
-@router.get("/audit", **gives(Page[Change]))
+@router.get("/audit", **gives(Page[AuditLine]))
 @needs("admin")
 def list_changes(request: Request, parts: Served, limit: Limit, before: Before = None) -> Response:
     """Every change that anyone made, the last first."""

@@ -117,7 +117,8 @@ def _reads(
                     item.warnings.append(line.text)
             if process.wait():
                 raise InputError(
-                    f"the files could not be read, or not within {LONGEST_READ_S // 60} minutes; the server's log may say why"
+                    f"the files could not be read, or not within {LONGEST_READ_S // 60} minutes; "
+                    "the server's log may say why"
                 )
         finally:
             process.kill()

@@ -43,7 +43,7 @@ class _Brief(NamedTuple):
 
 
 def stage(database: Database, sites: Sites, item: Import, reads: Iterable[Read]) -> Iterator[float]:
-    """Check the reports and set them by, with a preview. A fault leaves nothing behind. Gives the progress."""
+    """Check the reports and set them by, with a preview. A fault leaves nothing. Gives the progress."""
     briefs, tally = list[_Brief](), Counter[str]()
     try:
         for batch in _batches(reads):
@@ -186,7 +186,7 @@ def _imported_before(
 def _tally(
     connection: sa.Connection, sites: Sites, item: Import, received: Sequence[Received]
 ) -> Counter[str]:
-    """Reports that are repeats, that differ from what they repeat, and that have each flag that is left out."""
+    """Reports that are repeats, that differ from what they repeat, and with each flag that is left out."""
     earlier, flags = _imported_before(connection, item, received), sites[item.terminal].counting.flags
     tally = Counter(flag for own in received for flag in own.report.flags if flag in flags)
     for own in (own for own in received if own.seq in earlier):
@@ -205,7 +205,7 @@ def _warnings(sites: Sites, preview: Preview, tally: Counter[str]) -> Iterator[s
         yield f"{count:,} of the {preview.reports:,} reports are flagged {flag}, and will count in no figure"
     kept_s = sites.config.retention.durations_s[0]
     if kept_s is not None and preview.start.timestamp() < time.time() - kept_s:
-        yield f"this server keeps reports for {format_duration(kept_s)}, and will delete the older ones within an hour"
+        yield f"this server keeps reports for {format_duration(kept_s)}, and will soon delete the older ones"
 
 
 def _brief(own: Received) -> _Brief:

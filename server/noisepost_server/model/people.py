@@ -19,7 +19,7 @@ class User(Struct):
     revoked: datetime | None
 
 
-class Change(Struct):
+class AuditLine(Struct):
     """One line of the audit list."""
 
     id: int

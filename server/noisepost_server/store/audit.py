@@ -5,7 +5,7 @@ import time
 import sqlalchemy as sa
 
 from noisepost.times import utc
-from noisepost_server.model.people import Change
+from noisepost_server.model.people import AuditLine
 from noisepost_server.store.schema.people import audit
 
 
@@ -16,7 +16,7 @@ def record(connection: sa.Connection, author: str, action: str, subject: str, de
     connection.execute(audit.insert().values(time_s=time.time(), **storable))
 
 
-def changes(connection: sa.Connection, before: int | None, limit: int, subject: str = "") -> list[Change]:
+def changes(connection: sa.Connection, before: int | None, limit: int, subject: str = "") -> list[AuditLine]:
     """The last first."""
     query = audit.select().order_by(audit.c.id.desc()).limit(limit)
     if before is not None:
@@ -24,6 +24,6 @@ def changes(connection: sa.Connection, before: int | None, limit: int, subject: 
     if subject:
         query = query.where(audit.c.subject == subject)
     return [
-        Change(row.id, utc(row.time_s), row.author, row.action, row.subject, row.detail)
+        AuditLine(row.id, utc(row.time_s), row.author, row.action, row.subject, row.detail)
         for row in connection.execute(query)
     ]
