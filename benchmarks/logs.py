@@ -1,4 +1,4 @@
-"""CPU time and peak memory of whole commands on a month of 1 s rows, and how they grow at ten months."""
+"""CPU time and peak memory of whole commands on a month of 1 s rows, beside pandas, and on workbooks."""
 
 import argparse
 import os
@@ -6,12 +6,19 @@ import random
 import subprocess
 import sys
 import tempfile
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from noisepost.meter.frames import BAND_NAMES
 
 TARGET_S, TARGET_MB, MONTH_DAYS = 5.0, 300.0, 31
+PANDAS = """
+import sys, numpy as np, pandas as pd
+levels = pd.read_csv(sys.argv[1], parse_dates=["time"], index_col="time")["LAeq"]
+period = np.digitize((levels.index.hour - 7) % 24, [12, 16])
+means = (10 ** (levels / 10)).groupby(period).mean()
+print(10 * np.log10(means @ (np.array([12, 4 * 10**0.5, 80]) / 24)))
+"""
 FORMS = {
     "ISO, comma": ("time,LAeq\n", "%Y-%m-%d", "DATE {clock},{level:.1f}\n"),
     "quoted, semicolon, d/m/y": ('"Date";"Time";"LAeq"\r\n', "%d/%m/%Y", '"DATE";"{clock}";"{comma}"\r\n'),
@@ -47,9 +54,25 @@ def write(path: Path, form: str, days: int) -> None:
             file.write(text.replace("DATE", f"{date(2026, 1, 1) + timedelta(day):{date_form}}"))
 
 
+def write_workbook(path: Path) -> None:
+    """A day of seconds."""
+    import openpyxl
+
+    book, draw = openpyxl.Workbook(write_only=True), random.Random(0)
+    sheet, start = book.create_sheet(), datetime.fromisoformat("2026-01-01")
+    sheet.append(["time", "LAeq"])
+    for second in range(86400):
+        sheet.append([start + timedelta(seconds=second), round(draw.gauss(55, 4), 1)])
+    book.save(path)
+
+
 def measure(*arguments: str | Path) -> tuple[float, float]:
-    """CPU seconds and peak megabytes."""
-    command = [sys.executable, "-m", "noisepost", *map(str, arguments), "--json"]
+    """CPU seconds and peak megabytes of a command."""
+    return python("-m", "noisepost", *arguments, "--json")
+
+
+def python(*arguments: str | Path) -> tuple[float, float]:
+    command = [sys.executable, *map(str, arguments)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -57,14 +80,27 @@ def measure(*arguments: str | Path) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
+def beside_pandas(path: Path) -> bool:
+    """The best of three runs each, in turns. The script gives the overall Lden alone, and checks nothing."""
+    write(path, next(iter(FORMS)), MONTH_DAYS)
+    runs = [(measure("lden", path), python("-c", PANDAS, path)) for _ in range(3)]
+    (ours_s, ours_mb), (theirs_s, theirs_mb) = (min(each) for each in zip(*runs, strict=True))
+    print(f"lden of a month: {ours_s:.2f} s, {ours_mb:.0f} MB; pandas: {theirs_s:.2f} s, {theirs_mb:.0f} MB")
+    print(f"that is {ours_s / theirs_s:.2f} times the time, in {ours_mb / theirs_mb:.2f} times the memory")
+    return ours_s < 1.1 * theirs_s and ours_mb <= theirs_mb
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--months", type=int, default=10, help="the length of the long log")
     months = parser.parse_args().months
-    month, met = {}, True
-    print(f"{'log':28}{'command':9}{'days':>5}{'CPU s':>8}{'MB':>7}")
+    month = {}
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "log.csv"
+        met = beside_pandas(path)
+        write_workbook(book := path.with_suffix(".xlsx"))
+        print("analyse of a workbook with a day of seconds: {:.2f} s, {:.0f} MB".format(*measure("analyse", book)))
+        print(f"{'log':28}{'command':9}{'days':>5}{'CPU s':>8}{'MB':>7}")
         cases = [(form, 1) for form in FORMS] + [(next(iter(FORMS)), months)] * (months > 1)
         for form, length in cases:
             write(path, form, length * MONTH_DAYS)
@@ -79,7 +115,7 @@ def main() -> None:
                     flush=True,
                 )
                 met &= cpu_s < TARGET_S * length and peak_mb < TARGET_MB * length
-    sys.exit(0 if met else f"over {TARGET_S:g} s or {TARGET_MB:g} MB a month")
+    sys.exit(0 if met else f"behind pandas, or over {TARGET_S:g} s or {TARGET_MB:g} MB a month")
 
 
 if __name__ == "__main__":
