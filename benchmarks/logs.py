@@ -97,9 +97,15 @@ def main() -> None:
     month = {}
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "log.csv"
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # As installed: nothing is compiled in a timed run.
+        os.environ["PYTHONPYCACHEPREFIX"] = directory
         met = beside_pandas(path)
         write_workbook(book := path.with_suffix(".xlsx"))
-        print("analyse of a workbook with a day of seconds: {:.2f} s, {:.0f} MB".format(*measure("analyse", book)))
+        print(
+            "analyse of a workbook with a day of seconds: {:.2f} s, {:.0f} MB".format(
+                *measure("analyse", book)
+            )
+        )
         print(f"{'log':28}{'command':9}{'days':>5}{'CPU s':>8}{'MB':>7}")
         cases = [(form, 1) for form in FORMS] + [(next(iter(FORMS)), months)] * (months > 1)
         for form, length in cases:

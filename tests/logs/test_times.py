@@ -227,6 +227,16 @@ def test_a_clock_that_ignores_summer_time_is_noticed(read):
     assert reading.is_seamless and reading.log.zone == BERLIN
 
 
+def test_a_default_zone_gives_way_to_the_files_own(read):
+    assert read(table(), default_zone=BERLIN).log.start_s == START.timestamp() - 3600
+    assert read(table("Time zone: UTC\ntime,LAeq"), default_zone=BERLIN).is_the_standard_log()
+
+
+@pytest.mark.parametrize("names", ["Jahr;Monat;Tag;Uhrzeit", "Año;Mes;Día;Hora", "Année;Mois;Jour;Heure"])
+def test_year_month_and_day_go_with_a_clock_column(read, names):
+    assert read(table(f"{names};LAeq", "{t:%Y;%m;%d;%H:%M:%S};{level}")).is_the_standard_log()
+
+
 def test_a_column_that_says_utc_is_utc(read):
     assert read(table("Time (UTC),LAeq"), zone=BERLIN).is_the_standard_log()
 

@@ -3,25 +3,14 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlwt
 
 from noisepost.errors import InputError
-from tests.support.logs import LEVELS, moments
+from tests.support.logs import LEVELS, moments, workbook
 
 ROWS = [(t.replace(tzinfo=None), level) for t, level in zip(moments(), LEVELS, strict=True)]
 LOG = [("time", "LAeq"), *ROWS]
 SUMMARY = [("Summary",), ("Start", ROWS[0][0]), ("LAeq", 58.1), ("LAFmax", 70.2)]
-
-
-def workbook(epoch=None, **sheets):
-    book = openpyxl.Workbook()
-    book.epoch = epoch or book.epoch
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name.replace("_", " "))
-        for row in rows:
-            sheet.append(row)
-    saved = io.BytesIO()
-    book.save(saved)
-    return saved.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -79,4 +68,41 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused_unread(read):
         archive.writestr("xl/media/large.bin", "")
         archive.getinfo("xl/media/large.bin").file_size = 1 << 30
     with pytest.raises(InputError, match=r"unpacks to over 6. MB, the limit"):
+        read(saved.getvalue())
+
+
+def test_an_old_excel_file_is_read(read):
+    book, saved = xlwt.Workbook(), io.BytesIO()
+    sheet, as_time = book.add_sheet("Data"), xlwt.easyxf(num_format_str="YYYY-MM-DD hh:mm:ss")
+    for row, (moment, level) in enumerate(LOG):
+        sheet.write(row, 0, moment, as_time)
+        sheet.write(row, 1, level)
+    book.save(saved)
+    assert read(saved.getvalue()).is_the_standard_log()
+
+
+def opendocument(rows):
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml", f'<office:body><table:table table:name="A">{rows}</table:table></office:body>'
+        )
+    return saved.getvalue()
+
+
+def test_an_opendocument_sheet_is_read(read):
+    cell = '<table:table-cell office:value-type="{}" office:{}value="{}"/>'.format
+    rows = [cell("string", "string-", "time") + cell("string", "string-", "LAeq")]
+    rows += [cell("date", "date-", t.isoformat()) + cell("float", "", level) for t, level in ROWS]
+    content = opendocument("".join(f"<table:table-row>{row}</table:table-row>" for row in rows))
+    assert read(content).is_the_standard_log()
+
+
+def test_two_cells_in_opposite_corners_cost_no_more_than_the_limit(read):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(saved)
+    with pytest.raises(InputError, match="within the limits of 400 MB"):
         read(saved.getvalue())

@@ -154,3 +154,14 @@ def test_a_days_interval_holds_the_level_of_its_conditions(step_s):
     ]
     assert len(held) > 380
     assert 0.92 <= np.mean(held) < 0.995
+
+
+def test_many_rows_in_order_are_split_at_the_periods_as_shuffled_ones_are():
+    draw = np.random.default_rng(0)
+    starts_s = 1.7e9 + np.delete(np.arange(30_000), slice(9000, 14_000)) * 7.0
+    levels_db, shuffle = draw.normal(55, 8, len(starts_s)), draw.permutation(len(starts_s))
+    ordered, mixed = (
+        lden.day_totals(starts_s[rows], 7.0, levels_db[rows]) for rows in (slice(None), shuffle)
+    )
+    assert ordered.measured_s.sum() == pytest.approx(7 * len(starts_s))
+    assert ordered.exposure_s == pytest.approx(mixed.exposure_s)

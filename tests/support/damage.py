@@ -1,5 +1,6 @@
 """Damages sound logs at random. The reader must refuse each clearly, or give rows that make sense."""
 
+import gzip
 import io
 import re
 import warnings
@@ -13,8 +14,9 @@ import openpyxl
 
 from noisepost.errors import InputError
 from noisepost.flags import Flag
-from noisepost.logs import LogOptions, read_logs
+from noisepost.logs import DailyTableError, LogOptions, read_daily, read_logs
 from noisepost.meter.frames import BAND_NAMES, Frames
+from tests.support.formats import SAMPLES
 from tests.support.logs import LEVELS, moments, table
 
 ISO = "{t:%Y-%m-%d %H:%M:%S}"
@@ -44,6 +46,10 @@ SEEDS = [
     table("t (s),LAeq", "{i},{level}"),
     table("LAeq", "{level}"),
     table("time," + ",".join(BAND_NAMES), ISO + ",{level}" * 31),
+    table("site,time,LAeq", "1," + ISO + ",{level}") + table("", "2," + ISO + ",{level}"),
+    table("station,date,Lday,Levening,Lnight,Lden", "1,{t:%d.%m.%Y}" + ",{level}" * 4, moments(40, 86400)),
+    "".join(f"1;2018;12;{day};{period};067.4;073.8\n" for day in range(1, 9) for period in "DENT"),
+    *(text for _, text in SAMPLES.values()),
 ]
 JUNK = [
     *b'\0 \n \r \t , ; " - : . / + T Z PM 0 9 00 24 60 99 1e999 -inf nan 1970 9999 0000 LAeq Total'.split(
@@ -53,6 +59,7 @@ JUNK = [
 ]
 OPTIONS = {
     "column": ["1", "2", "LAeq", "", "²"],
+    "station": ["1", "site=2", "=", "é"],
     "stamps": ["start", "centre", "end"],
     "date_order": ["dmy", "mdy", "ymd"],
     "step_s": [0.01, 1.0, 900.0, 86400.0],
@@ -101,16 +108,36 @@ def damaged_workbook(draw):
     return damaged(saved.getvalue(), draw) if draw.random() < 0.2 else saved.getvalue()
 
 
+def damaged_archive(content, draw):
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(zipfile.ZipInfo("log.csv"), content, zipfile.ZIP_DEFLATED)
+        archive.writestr(zipfile.ZipInfo("README.txt"), "Leq: 58.2")
+    return damaged(draw.choice((saved.getvalue(), gzip.compress(content, mtime=0))), draw)
+
+
+def _try_daily(paths, options):
+    try:
+        totals = read_daily(paths, options).totals()
+    except InputError:
+        return False
+    assert np.isfinite(totals.exposure_s).all() and np.all(totals.measured_s <= totals.length_s)
+    return True
+
+
 def try_one(draw, directory):
     """True if the damaged files were read, False if they were refused."""
     paths = [directory / f"{number}.csv" for number in range(draw.choice((1, 1, 1, 2)))]
     seed = draw.choice(SEEDS).encode()
     for path in paths:
-        path.write_bytes(damaged_workbook(draw) if draw.random() < 0.05 else damaged(seed, draw))
+        content = damaged_workbook(draw) if draw.random() < 0.02 else damaged(seed, draw)
+        path.write_bytes(damaged_archive(content, draw) if draw.random() < 0.05 else content)
     options = {name: draw.choice(values) for name, values in OPTIONS.items() if draw.random() < 0.15}
     with warnings.catch_warnings(action="error"):
         try:
             log = read_logs(paths, LogOptions(**options))
+        except DailyTableError:
+            return _try_daily(paths, LogOptions(**options))
         except InputError:
             return False
         frames = Frames.join(list(log.frames()))

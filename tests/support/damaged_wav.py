@@ -23,6 +23,10 @@ def _sound_files(directory):
         for options in ({}, {"endian": "BIG"}, {"format": "WAVEX"}, {"format": "RF64"})
     ]
     description = "0dBFS = 128.1 dBSPL Time Zone: UTC+01:00"
+    guano = b"GUANO|Version: 1.0\nTimestamp: 2026-03-01T08:00:00+01:00\n"
+    comment = b"INFOICMT\x28\0\0\0Recorded at 08:00:00 01/03/2026 (UTC+1)\0"
+    for name, chunk in ((b"guan", guano), (b"LIST", comment)) * 2:
+        files.append(files[4][:12] + name + struct.pack("<I", len(chunk)) + chunk + files[4][12:])
     return files + [broadcast_wave(path, stereo, "2026-03-0108:00:00", description).read_bytes()] * 5
 
 

@@ -1,10 +1,12 @@
 """Meter logs with known contents, and what the reader makes of them."""
 
+import io
 import logging
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import openpyxl
 
 from noisepost.logs import Log, LogOptions, read_logs
 from noisepost.meter.frames import Frames
@@ -80,3 +82,15 @@ def read(caplog, directory, *contents, **options):
 def result_of(*arguments):
     (result,) = json_lines(*arguments)
     return result
+
+
+def workbook(epoch=None, **sheets):
+    book = openpyxl.Workbook()
+    book.epoch = epoch or book.epoch
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name.replace("_", " "))
+        for row in rows:
+            sheet.append(row)
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()

@@ -48,6 +48,11 @@ def running_evidence(levels_db: Floats) -> float:
     return float(np.sum(1 - np.searchsorted(np.sort(np.abs(falls_db)), most_db) / len(falls_db))) / 2
 
 
+def _settles(levels_db: Floats) -> bool:
+    early_db, _, late_db = np.array_split(np.abs(np.diff(levels_db[:100].clip(0, LOUDEST_DB))), 3)
+    return len(late_db) > 1 and bool(early_db.mean() > 4 * late_db.mean())
+
+
 def mend_running(file: LogFile, column_given: bool, notes: Notes) -> None:
     """Rounding hides a single row's share, so stretches that add a quarter to the exposure get one level."""
     levels_db, label = file.rows["level_db"], file.columns.label
@@ -69,7 +74,7 @@ def mend_running(file: LogFile, column_given: bool, notes: Notes) -> None:
             f"{label} looks like the Leq since the start, and is read as that{undo}: "
             "LAeq of the whole holds, but no percentile or part of it does"
         )
-    elif evidence * len(levels_db) > 20:
+    elif evidence * len(levels_db) > 20 or (evidence > 0 and wavers and _settles(levels_db)):
         notes.warn(
             f"{label} looks like the Leq since the start; if so, LAeq is its last row, {levels_db[-1]:g} dB, "
             "and these results are wrong: give --column the level of each row"

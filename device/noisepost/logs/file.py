@@ -102,7 +102,7 @@ def _log_part(parts: Mapping[str, BinaryIO], options: LogOptions) -> tuple[str, 
     best = [name for name, worth in worths.items() if worth == max(worths.values())]
     if len(best) > 1:
         raise InputError(f"has several sheets with a log; choose with --sheet: {listed(best)}")
-    return best[0], list(complaints)
+    return best[0], [name for name in parts if name != best[0] and not all(worths.get(name, [0])[:2])]
 
 
 def _dated(rows: Rows, clock: Clock, start_s: float, notes: Notes) -> Clock:

@@ -25,7 +25,7 @@ from noisepost.meter.frames import BAND_NAMES, Frames
 from noisepost.statistics.levels import to_exposure
 from noisepost.times import parse_time
 
-_CHUNK_ROWS = 1 << 15
+_CHUNK_ROWS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,9 +79,10 @@ class Tally:
         days = self._days(span)
         edges_s = self._edges_s(days)
         cuts_s = np.union1d(edges_s, self._exclude.clip(edges_s[0], edges_s[-1]))
-        good = np.isfinite(exposures)
-        self._longest_s = float(durations[good].max(initial=self._longest_s))
-        pieces = _spread(starts[good], durations[good], exposures[good], cuts_s)
+        if not (good := np.isfinite(exposures)).all():
+            starts, durations, exposures = starts[good], durations[good], exposures[good]
+        self._longest_s = float(durations.max(initial=self._longest_s))
+        pieces = _spread(starts, durations, exposures, cuts_s)
         for from_s, to_s in self._exclude:
             pieces[:, (cuts_s[:-1] >= from_s) & (cuts_s[1:] <= to_s)] = 0.0
         blocks = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
@@ -175,6 +176,20 @@ def _checked(start_s: ArrayLike, duration_s: ArrayLike, levels_db: ArrayLike) ->
 
 def _spread(starts: Floats, durations: Floats, exposures: Floats, cuts_s: Floats) -> Floats:
     """Exposure and time of the rows between each cut and the next."""
+    if len(starts) < 10 * len(cuts_s) or np.any(starts[1:] < starts[:-1]):
+        return _split(starts, durations, exposures, cuts_s)
+    firsts = np.append(0, np.searchsorted(starts, cuts_s[1:-1]))
+    last = np.unique((firsts[1:] - 1).clip(0))  # Only the last row before a cut can straddle it.
+    pieces = _split(starts[last], durations[last], exposures[last], cuts_s)
+    inside_s = durations.copy()
+    inside_s[last] = 0.0
+    filled = np.diff(firsts, append=len(starts)) > 0
+    pieces[:, filled] += [np.add.reduceat(sums, firsts[filled]) for sums in (inside_s * exposures, inside_s)]
+    return pieces
+
+
+def _split(starts: Floats, durations: Floats, exposures: Floats, cuts_s: Floats) -> Floats:
+    """The same, for rows in any order, each of which may straddle cuts."""
     ends, slots = starts + durations, len(cuts_s) - 1
     first = (np.searchsorted(cuts_s, starts, side="right") - 1).clip(0, slots - 1)
     counts = (np.searchsorted(cuts_s, ends) - 1).clip(first, slots - 1) - first + 1

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import soundfile
 
 from tests.support.processes import invoke, json_lines
 from tests.support.signals import broadcast_wave, record, tone
@@ -51,3 +52,37 @@ def test_parts_that_a_shell_sorted_out_of_their_order_are_noticed(tmp_path):
     one, two, ten = (record(tmp_path / f"part{number}.wav", tone(0.2)) for number in (1, 2, 10))
     assert "part2.wav is taken after" in invoke("analyse", one, ten, two).stderr
     assert "taken after" not in invoke("analyse", one, two, ten).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("SM4_20260301_080000.wav", "07:00"),
+        ("2026-03-01 08-00-00.flac", "07:00"),
+        ("20260301T080000Z.wav", "08:00"),
+        ("S1_20260301T080000-0500_site.wav", "13:00"),
+    ],
+)
+def test_a_time_in_the_name_is_the_start(tmp_path, name, start):
+    (report,) = json_lines("analyse", record(tmp_path / name, tone(1)), "--timezone", "Europe/Berlin")
+    assert report["start"] == f"2026-03-01T{start}:00Z"
+
+
+def test_clips_with_short_pauses_keep_their_own_times(tmp_path):
+    clips = [record(tmp_path / f"20260301_0800{second:02}.wav", tone(1)) for second in range(0, 10, 2)]
+    (report,) = json_lines("analyse", *clips)
+    assert (report["end"], report["measured_s"]) == ("2026-03-01T08:00:09Z", 5)
+
+
+def test_a_counter_in_the_names_is_no_time(tmp_path):
+    parts = [record(tmp_path / f"20260301_00000{number}.wav", tone(4)) for number in (1, 2)]
+    (report,) = json_lines("analyse", *parts)
+    assert (report["dated"], report["measured_s"]) == (False, 8)
+
+
+def test_an_audiomoths_comment_outranks_its_name_and_keeps_its_zone(tmp_path):
+    with soundfile.SoundFile(tmp_path / "20200101_000000.WAV", "w", 48000, 1) as file:
+        file.comment = "Recorded at 08:00:00 01/03/2026 (UTC-3:30) by AudioMoth 0 at medium gain."
+        file.write(tone(1))
+    (report,) = json_lines("analyse", file.name, "--timezone", "Europe/Berlin")
+    assert report["start"] == "2026-03-01T11:30:00Z"

@@ -6,6 +6,7 @@ once for each, and the digits of all its cells are then read at once. There is n
 
 import csv
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,8 +51,10 @@ class Block:
         lengths = np.where(index < self.widths, ends - starts, 0)
         longest = int(lengths.max())
         width = min(max(-(-longest // 8) * 8, 8), _WIDEST)
-        cells: Cells = np.lib.stride_tricks.sliding_window_view(self._codes, width)[starts]
-        cells &= np.ascontiguousarray(_KEEP[:, :width]).take(np.minimum(lengths, width), axis=0)
+        windows = np.ndarray(len(self._codes) - width + 1, f"V{width}", self._codes, strides=(1,))
+        cells: Cells = windows[starts].view(np.uint8).reshape(-1, width)
+        masks, words = _KEEP[:, :width].copy().view(np.uint64), cells.view(np.uint64)
+        words &= masks.take(np.minimum(lengths, width), axis=0)
         if longest > _WIDEST and not to_the_end:
             cells[lengths > _WIDEST, -1] = ord("~")
         return cells
@@ -119,15 +122,11 @@ def shapes(cells: Cells) -> Iterator[tuple[bytes, slice | NDArray[np.intp]]]:
 
 def digits_at(cells: Cells, places: Sequence[int]) -> Floats:
     """The whole number that the digits at `places` spell in each cell."""
-    number = np.zeros(len(cells))
+    number: NDArray[Any] = np.zeros(len(cells), np.uint16 if len(places) < 5 else np.float64)
     for place in places:
         number *= 10
         number += cells[:, place] & 0x0F
-    return number
-
-
-def text_of(cell: Cells) -> str:
-    return cell.tobytes().replace(b"\0", b"").decode(errors="replace").strip(' \t"')
+    return number.astype(np.float64, copy=False)
 
 
 def _tabbed(lines: bytes, separator: str) -> tuple[bytes, str]:

@@ -70,6 +70,8 @@ def main() -> None:
     except ImportError:
         answer = "is a workbook, which needs python-calamine; install that, or save the log as CSV"
     except BaseException as error:  # A panic in the library is no Exception.
+        if "limit exceeded" in str(error):
+            raise
         answer = (
             f"is a damaged workbook, or one with a password ({str(error)[:60]!r}); save it as .xlsx or CSV"
         )

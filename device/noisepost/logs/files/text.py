@@ -31,6 +31,7 @@ _LOOKALIKES = {0xFEFF: None, 0x200B: None, 0x200E: None, 0x200F: None, 0x2212: "
 
 def text_blocks(file: BinaryIO) -> Iterator[bytes]:
     """Blocks of about a megabyte. An unfinished last line stays with the lines before it."""
+    np.empty(8 * BLOCK_BYTES, np.uint8)  # Once it has freed this, glibc keeps its pages from block to block.
     block, rest, held = b"", b"", b""
     for piece in _pieces(file):
         piece = held + piece

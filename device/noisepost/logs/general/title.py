@@ -35,7 +35,7 @@ class Stated:
 def read(table: Table, summaries: str, order: DateOrder | None) -> Stated:
     zone, step_s, about = None, None, table.heading + "\n" + re.sub(r"\t+", "|", summaries)
     with suppress(InputError):
-        zone = parse_zone(_value(table.heading, "time ?zone", r"[\w/+:-]+"))
+        zone = parse_zone(name) if (name := _value(table.heading, "time ?zone", r"[\w/+:-]+")) else None
     with suppress(InputError):
         step = _value(
             table.heading, "log(?:ger|ging)?[- ](?:interval|step|period)|period length", r"[^|\n)]+"

@@ -1,0 +1,73 @@
+"""Cities' tables of daily Lday, Levening and Lnight."""
+
+import csv
+import gzip
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from noisepost.errors import InputError
+from noisepost.logs import LogOptions, read_daily
+from tests.support.logs import result_of
+from tests.support.processes import invoke
+
+LONG = "".join(
+    f"1;2026;3;{day};{p};0{db}.0;70\n"
+    for day in (27, 28)
+    for p, db in zip("DENT", (65, 60, 55, 63), strict=True)
+)
+
+
+def daily(tmp_path, content, **options):
+    (tmp_path / "days.csv").write_text(content)
+    return read_daily([tmp_path / "days.csv"], LogOptions(**options))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,Lday,Levening,Lnight\n2026-03-27,65,60,55\n2026-03-28,65,60,55\n",
+        "Datum;Ln [dB(A)];Le [dB(A)];Ld [dB(A)]\n28.03.2026;55,0;60,0;65,0\n27.03.2026;55,0;60,0;65,0\n",
+        "NMT;Año;Mes;Día;Tipo;LAEQ;LAS01\n" + LONG,
+        LONG,
+    ],
+)
+def test_wide_and_long_tables_read_alike_and_a_night_has_its_real_length(tmp_path, content):
+    totals = daily(tmp_path, content, zone=ZoneInfo("Europe/Madrid")).totals()
+    assert totals.dates == [date(2026, 3, 27), date(2026, 3, 28)]
+    assert (totals.measured_s / 3600).tolist() == [[12, 4, 8], [12, 4, 7]]
+    assert np.allclose(10 * np.log10(totals.exposure_s / totals.measured_s), [65, 60, 55])
+
+
+def test_an_lden_that_the_periods_do_not_give_is_reported(tmp_path, caplog):
+    daily(tmp_path, "date,Lday,Levening,Lnight,Lden\n2026-03-27,65,60,55,65\n").totals()
+    assert "own Lden" not in caplog.text
+    daily(tmp_path, "date,Lday,Levening,Lnight,Lden\n2026-03-27,65,60,55,67\n").totals()
+    assert "own Lden is typically 2.0 dB" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("2026-01-01,65,60,55\n2026-02-01,65,60,55\n2026-03-01,65,60,55\n", "months or years apart"),
+        ("2026-01-01,65,60,55\n2026-01-01,70,60,55\n", "two different levels"),
+        ("2026-01-01,65,1,60,2,55,3\n", "decimal commas"),
+    ],
+)
+def test_what_is_not_one_stations_days_is_refused(tmp_path, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        daily(tmp_path, "date,Lday,Levening,Lnight\n" + rows)
+
+
+def test_madrids_table_gives_the_energy_mean_of_a_stations_days(data):
+    path = data / "networks/daily_madrid.csv.gz"
+    with gzip.open(path, "rt") as file:
+        days_db = [
+            float(row["Lday"]) for row in csv.DictReader(file) if row["station"] == "1" and row["Lday"]
+        ]
+    ours = result_of("lden", path, "--station", 1)["overall"]["Lday"]["value"]
+    assert ours == pytest.approx(10 * np.log10(np.mean(10 ** (np.array(days_db) / 10))), abs=0.005)
+    assert "choose one with --station" in invoke("lden", path).stderr
+    assert "give it to `noisepost lden`" in invoke("analyse", path).stderr
