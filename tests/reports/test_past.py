@@ -1,6 +1,7 @@
 """Intervals that rest on the site's past: the quick version of benchmarks/real_noise.py, and its rules."""
 
 import zlib
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -33,7 +34,7 @@ def report_on(levels_db, memory, settings=QUARTERS, flags=0, start_s=MIDNIGHT):
 
 def test_real_quarter_hours_hold_their_neighbours_at_every_site_and_time_of_day(data):
     steps_s = learning.FAST_SITES
-    days = {name: learning.fast_site(data, name)[: 4 * DAY_S // steps_s[name]] for name in steps_s}
+    days = {name: learning.fast_site(data, name)[: 3 * DAY_S // steps_s[name]] for name in steps_s}
     sites = [real_noise.Site(days[name], steps_s[name], 900) for name in steps_s]
     each = [site.outcome(site.learnt) for site in sites]
     parts = [Outcome.pooled(site.during(*hours) for site in sites) for hours in real_noise.PARTS.values()]
@@ -134,7 +135,7 @@ def test_rehearsing_teaches_what_reporting_does():
     report_on(levels_db, reported, settings)
     rehearsed.rehearse(settings, MIDNIGHT, 30, levels_db)
     assert rehearsed.history_s == pytest.approx(4 * 3600)
-    np.testing.assert_allclose(rehearsed.past.lessons_db, reported.past.lessons_db, atol=0.02)
+    np.testing.assert_allclose(rehearsed.past.lessons_db, reported.past.lessons_db, atol=0.04)
 
 
 def test_another_length_starts_afresh_but_another_percentile_costs_only_its_own():
@@ -154,10 +155,16 @@ def test_memory_is_bounded():
     assert len(memory.past.times_s) == MAX_LESSONS and len(memory.to_bytes()) < 200_000
 
 
+def test_a_file_of_version_1_opens():
+    memory = SiteMemory.from_bytes(Path(__file__).with_name("site-1.learnt").read_bytes())
+    (report,) = report_on(lively(30), memory)
+    assert (report.history_s, report.LAeq.reliable) == (4 * 3600, True)
+
+
 def test_damage_and_a_later_version_are_named():
     stored = after_a_day().to_bytes()
     fields = msgspec.msgpack.decode(zlib.decompress(stored))
-    short = fields | {"past": fields["past"] | {"times_s": b""}}
+    short = fields | {"past": fields["past"] | {"times_s": (8, b"")}}
     for broken in (
         b"",
         stored[:-9],

@@ -37,7 +37,7 @@ def whole_days(rows, step_s):
     times_s -= times_s[0] // DAY_S * DAY_S
     levels_db = np.full((times_s[-1] // DAY_S + 1) * DAY_S // step_s, np.nan)
     levels_db[times_s // step_s] = [float(level or "nan") for _, level in rows]
-    return levels_db
+    return np.where(np.isfinite(levels_db), levels_db, np.nan)
 
 
 def fast_site(data, name):

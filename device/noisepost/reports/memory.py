@@ -7,11 +7,10 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from noisepost.errors import InputError
 from noisepost.flags import Flag
-from noisepost.meter.frames import Floats
 from noisepost.reports.fall import FallWatch
 from noisepost.reports.past import SAMPLES_PER_BLOCK, Past
 from noisepost.reports.settings import ReportSettings
@@ -89,7 +88,7 @@ class SiteMemory:
 
     def to_bytes(self) -> bytes:
         """Compressed MessagePack, whose checksum shows any damage."""
-        return zlib.compress(msgspec.msgpack.encode(self, enc_hook=lambda a: a.astype("<f8").tobytes()))
+        return zlib.compress(msgspec.msgpack.encode(self, enc_hook=_stored))
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> "SiteMemory":
@@ -97,10 +96,15 @@ class SiteMemory:
             packed = zlib.decompress(stored)
             if (version := msgspec.msgpack.decode(packed, type=_Versioned).version) == VERSION:
                 return msgspec.msgpack.decode(packed, type=cls, dec_hook=_array)
-        except (zlib.error, ValueError, msgspec.DecodeError) as error:
+        except (zlib.error, ValueError, LookupError, msgspec.DecodeError) as error:
             raise InputError(f"what was learnt of the site is damaged ({error})") from None
         raise InputError(f"what was learnt of the site is of version {version}, from a later noisepost")
 
 
-def _array(_kind: Any, stored: bytes) -> Floats:
-    return np.frombuffer(stored, "<f8")
+def _stored(array: NDArray[Any]) -> tuple[int, bytes]:
+    """The bytes in each float, and the floats."""
+    return array.itemsize, array.astype(f"<f{array.itemsize}", copy=False).tobytes()
+
+
+def _array(_kind: Any, stored: tuple[int, bytes]) -> NDArray[Any]:
+    return np.frombuffer(stored[1], f"<f{stored[0]}")

@@ -78,7 +78,7 @@ class Past:
     times_s: Floats = field(default_factory=lambda: np.zeros(0))
     """Of each lesson, and in `measured_s` the time that it stands for."""
     measured_s: Floats = field(default_factory=lambda: np.zeros(0))
-    lessons_db: Floats = field(default_factory=lambda: np.zeros(0))
+    lessons_db: NDArray[np.float16] = field(default_factory=lambda: np.zeros(0, np.float16))
     """Flat. For each lesson three rows: its figures, their errors, and the drift from before to after."""
 
     def __post_init__(self) -> None:
@@ -167,7 +167,7 @@ class Past:
         """The least whole number of intervals that fills `MIN_BLOCK_S`."""
         return self.interval_s * math.ceil(MIN_BLOCK_S / self.interval_s - 1e-9)
 
-    def _table(self) -> Floats:
+    def _table(self) -> NDArray[np.float16]:
         return self.lessons_db.reshape(-1, 3, 1 + len(self.percents))
 
     def _keep(self, rows: NDArray[np.bool_] | slice) -> None:
@@ -206,7 +206,7 @@ class Past:
         drift_db = self._pooled(after) - self._pooled(before) if self.block_s > self.interval_s else np.nan
         rows = np.broadcast_arrays(values_db, self._pooled(before + after) - values_db, drift_db)
         count = len(values_db)
-        self.lessons_db = np.append(self.lessons_db, np.round(np.stack(rows, axis=1) * 64) / 64)  # compresses
+        self.lessons_db = np.append(self.lessons_db, np.stack(rows, axis=1).astype(np.float16))
         self.times_s = np.append(self.times_s, [block.start_s] * count)
         self.measured_s = np.append(self.measured_s, [block.measured_s / count] * count)
         self._keep(slice(-MAX_LESSONS, None))
@@ -219,7 +219,9 @@ class Past:
             if len(table):
                 weights = neighbours.weights(self.times_s, now_s, self.block_s)
                 margins_db = neighbours.margins(table[:, _ERROR], weights, confidence)
-                extremes_db = np.array([extreme.reduce(table[:, _VALUE]) for extreme in (np.fmin, np.fmax)])
+                extremes_db = np.array(
+                    [extreme.reduce(table[:, _VALUE]) for extreme in (np.fmin, np.fmax)], float
+                )
                 if np.isfinite(table[:, _DRIFT]).any():
                     drift_db = np.tile(
                         neighbours.margins(table[:, _DRIFT], weights, confidence).max(0), (2, 1)

@@ -39,7 +39,12 @@ def row(report: Report) -> dict[str, Any]:
     cells |= {f"LZeq_{name}Hz": level_db for name, level_db in (report.bands or {}).items()}
     cells |= {name: getattr(report, name) for name in _NOTES}
     tones = " ".join(f"{name}Hz" for name in report.tones or ())
-    return cells | {"tones": tones, "events": len(report.events), "flags": " ".join(report.flags)}
+    return cells | {
+        "tones": tones,
+        "events": len(report.events),
+        "flags": " ".join(report.flags),
+        "history_s": report.history_s,
+    }
 
 
 def columns(percentiles: Iterable[str], bands: bool) -> list[str]:
@@ -47,7 +52,7 @@ def columns(percentiles: Iterable[str], bands: bool) -> list[str]:
     names = [*_IDENTITY, *_estimate("LAeq", Estimate(None)), "LAeq_expanded_low", "LAeq_expanded_high"]
     names += [column for name in percentiles for column in _estimate(name, Estimate(None))]
     names += [*_LEVELS, *(f"LZeq_{name}Hz" for name in BAND_NAMES if bands)]
-    return [*names, *_NOTES, "tones", "events", "flags"]
+    return [*names, *_NOTES, "tones", "events", "flags", "history_s"]
 
 
 class Sheet:

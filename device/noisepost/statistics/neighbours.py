@@ -5,7 +5,10 @@ a row for each past interval and a column for each figure, with NaN where there 
 rows: the distance down, and the distance up. docs/uncertainty.md has the reasoning.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noisepost.statistics.levels import Floats
 from noisepost.statistics.student import t_quantile
@@ -35,21 +38,23 @@ def weights(times_s: Floats, now_s: float, length_s: float) -> Floats:
     return np.asarray(np.exp2(-np.minimum(half_lives, 50)) * (1 + same_hour + recent))
 
 
-def margins(errors_db: Floats, weight: Floats, confidence: float) -> Floats:
+def margins(errors_db: ArrayLike, weight: Floats, confidence: float) -> Floats:
     """The mean of a band of the largest errors each way, which is steadier than a single quantile."""
-    first, last = TAIL
-    order = np.argsort(errors_db, axis=0)
-    ordered = np.take_along_axis(errors_db, order, axis=0)
-    shares = np.where(np.isnan(ordered), 0.0, weight[order])
-    edges = np.cumsum(np.vstack([np.zeros(shares.shape[1]), shares]), axis=0)
-    edges /= np.maximum(edges[-1], 1e-300)
-    ordered = np.nan_to_num(ordered)
+    each = [_margins(column.astype(np.float64), weight) for column in np.asarray(errors_db).T]
+    return np.asarray(np.transpose(each) * stretch(confidence))
+
+
+def _margins(errors_db: Floats, weight: Floats) -> tuple[float, float]:
+    if not (count := np.count_nonzero(np.isfinite(errors_db))):
+        return math.nan, math.nan
+    order, (first, last) = np.argsort(errors_db)[:count], TAIL
+    edges = np.cumsum(np.append(0.0, weight[order]))
     down, up = (
-        (np.diff(np.clip(edges, *band), axis=0) * ordered).sum(axis=0) / (last - first)
+        float(np.diff(np.clip(edges / edges[-1], *band)) @ errors_db[order]) / (last - first)
         for band in ((first, last), (1 - last, 1 - first))
     )
-    few = np.sqrt(np.maximum(FEW_ERRORS / np.maximum(np.count_nonzero(shares, axis=0), 1), 1))
-    return np.asarray(np.maximum([-down, up], 0) * few * stretch(confidence))
+    few = math.sqrt(max(FEW_ERRORS / count, 1))
+    return max(-down, 0) * few, max(up, 0) * few
 
 
 def stretch(confidence: float) -> float:
