@@ -39,10 +39,10 @@ QUARTER = timedelta(minutes=15)
 YEAR = 365 * 96
 CONFIG = '[defaults]\nzone = "Europe/Berlin"\n'
 RULES = """
-limits = { Lnight = 60 }
+limits = { Lnight = 59 }
 rule = [
-  { name = "working day", figure = "LAeq", limit = 63, hours = "07:00-19:00", warn_db = 1 },
-  { name = "quarter-hour", figure = "LAeq", limit = 64.5, each = "15m" },
+  { name = "working day", figure = "LAeq", limit = 62, hours = "07:00-19:00", warn_db = 1 },
+  { name = "quarter-hour", figure = "LAeq", limit = 63, each = "15m" },
 ]
 """
 ALERT_RATE = 200
@@ -64,7 +64,7 @@ class Reports:
     def _tail(report, shift_db):
         """The JSON after the keys that differ from one report to the next."""
         body = json.loads(encode(report), parse_float=lambda text: round(float(text) + shift_db, 2))
-        body |= {"measured_s": 900.0, "confidence": 0.95, "dated": True}
+        body |= {"measured_s": 900.0, "confidence": 0.95, "dated": True, "history_s": 86400.0}
         body |= {"instrument": msgspec.to_builtins(report.instrument)}
         body["short_leq"]["step_s"], body["histogram"]["step_db"] = report.short_leq.step_s, 0.1
         own = ("schema", "terminal", "stream", "seq", "start", "end")
@@ -257,7 +257,7 @@ class Bench:
             delays_s = heard()
         show(
             "alerts",
-            f"{len(delays_s)} of {len(asked)} exceedances announced, at {total / sent_s:.0f} reports a second",
+            f"{len(delays_s)} of {len(asked)} announced, at {total / sent_s:.0f} reports a second",
         )
         show(
             "  announced after",
