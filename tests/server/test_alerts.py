@@ -1,6 +1,8 @@
 """Exceedances and warnings: in time, once for each episode, and never about a past that was judged."""
 
+import random
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
 import pytest
@@ -181,6 +183,23 @@ def test_short_windows_share_a_warning(api):
     assert [end for _, _, end in episodes(api)] == ["03-02T10:00", "03-02T10:45", "03-02T11:00"]
 
 
+@pytest.mark.parametrize("every", [1, 7, 60])
+def test_short_windows_give_the_same_episodes_however_many_reports_come_at_once(api, every):
+    """With the instrument's 1.2 and 1.5 dB, 64 and 66 dB are undecided against 65."""
+    change(api, {"terminal": "elm", "rule": [EACH]})
+    levels = random.Random(3).choices([50.0, 64.0, 66.0, 67.0, 69.0, 72.0, 80.0], [3, 2, 2, 3, 3, 1, 1], k=60)
+    reports = [own for n, level in enumerate(levels) for own in quarters(at(2, 8, 15 * n), 1, level)]
+    expected, worst = [], None
+    for own, level in zip(reports, levels, strict=True):
+        is_worse = level >= (67 if worst is None else worst + 5)
+        if worst and (is_worse or level == 50):
+            expected[-1], worst = (*expected[-1][:2], own["start"][5:16]), None
+        if is_worse:
+            expected, worst = [*expected, ("exceedance", own["start"][5:16], None)], level
+    live(api, reports, every)
+    assert episodes(api) == expected and len(expected) > 8
+
+
 def test_a_sites_episode_runs_across_its_terminals(api):
     swap = at(2, 26).isoformat()
     stays = [{"terminal": "elm", "until": swap}, {"terminal": "oak", "from": swap}]
@@ -232,10 +251,8 @@ def test_two_workers_announce_once(db):
         database, sites = api.server.database, api.server.sites
         api.judge()
         api.take(*night(1, 60.0))
-        slow = Judge(database, sites)
-        look = slow._look
-        slow._look = lambda *given: (look(*given), api.judge())[0]
-        list(slow.round())
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(lambda _: list(Judge(database, sites).round()), range(4)))
         assert judged(api) == [("exceedance", "03-01T22:00", None)]
 
 

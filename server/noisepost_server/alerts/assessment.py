@@ -2,26 +2,28 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
 
+from noisepost_server.alerts.sifting import Finding, findings
 from noisepost_server.config import Site
+from noisepost_server.indicators.times import united
 from noisepost_server.model.rule import ALL_TIME_MS, EVERY_DAY
-from noisepost_server.model.verdict import WindowVerdict
-from noisepost_server.store.database import Database
 from noisepost_server.store.intake import LONGEST_MS
 from noisepost_server.store.schema import DAY_MS, measures
-from noisepost_server.verdicts.judge import judge
 from noisepost_server.verdicts.windows import Window, rule_windows
 
 FURTHEST_MS = 62 * DAY_MS
 """Late reports are judged if they are no older than this, counted from the site's last report."""
 _AHEAD_MS = 2 * DAY_MS
 """Reports that are dated later than this from now wait for their time."""
+HOLD_MS = 3_600_000
+"""The short windows of an `each` rule share one warning, until none has come near for this long."""
 _WEEK_MS = 8 * DAY_MS
 Span = tuple[int, int]
 
@@ -56,14 +58,6 @@ class Arrivals(NamedTuple):
     """When the last report arrived."""
 
 
-class Finding(NamedTuple):
-    """A window, its verdict, and whether anyone may be told of it."""
-
-    window: Window
-    verdict: WindowVerdict
-    is_news: bool
-
-
 @dataclass
 class Assessment:
     """What one look found."""
@@ -91,26 +85,32 @@ class Assessment:
 
 
 def assess(
-    database: Database, site: Site, memory: Memory, arrivals: Arrivals, open_ms: int | None, now_s: float
+    connection: sa.Connection,
+    site: Site,
+    memory: Memory,
+    arrivals: Arrivals,
+    going: Collection[tuple[str, int]],
+    now_s: float,
 ) -> Assessment:
-    """It changes `memory`, and writes nothing. `open_ms` is when the oldest open exceedance began."""
+    """It changes `memory`, and writes nothing. `going` has the rule and start of each open exceedance."""
     now_ms, bases = round(now_s * 1000), _bases(site)
     judged_ms, review_ms, new_ms = min(memory.judged_ms or now_ms, now_ms), memory.review_ms, arrivals.span_ms
     changed = {name for name in bases if name not in memory.rules or memory.rules[name].basis != bases[name]}
-    with database.read() as connection:
-        heard_ms = _reported_ms(connection, site, now_ms + _AHEAD_MS) if bases else ALL_TIME_MS[0]
-        past_ms = _reported_ms(connection, site, new_ms[0]) if changed and new_ms else heard_ms
+    heard_ms = _reported_ms(connection, site, now_ms + _AHEAD_MS) if bases else ALL_TIME_MS[0]
+    past_ms = _reported_ms(connection, site, new_ms[0]) if changed and new_ms else heard_ms
     memory.rules = {name: memory.rules.get(name) or RuleMemory("", 0) for name in bases}
     for name in changed:
         memory.rules[name].basis, memory.rules[name].since_ms = bases[name], min(past_ms, now_ms)
     memory.judged_ms, memory.review_ms = now_ms, None
     memory.quiet = [span for span in memory.quiet if span[1] > heard_ms - FURTHEST_MS]
     renewed = changed if review_ms is None else set(bases)
-    starts_ms = [review_ms, open_ms if renewed else None]
+    starts_ms = [review_ms, *(start_ms for name, start_ms in going if name in renewed)]
     if new_ms and new_ms[1] > heard_ms - FURTHEST_MS:
         starts_ms.append(new_ms[0])
     from_ms = max(min([judged_ms, *(ms for ms in starts_ms if ms is not None)]), heard_ms - FURTHEST_MS)
-    spans_ms = [(from_ms, heard_ms), (judged_ms, judged_ms + 1), (now_ms, now_ms + 1)]
+    spans_ms = united(
+        [(from_ms, max(heard_ms, from_ms + 1)), (judged_ms, judged_ms + 1), (now_ms, now_ms + 1)]
+    )
     found = sorted(_windows(site, spans_ms, renewed, heard_ms), key=lambda window: window.from_ms)
 
     def is_news(window: Window) -> bool:
@@ -123,10 +123,18 @@ def assess(
             return not (is_inner and any(quiet))
         return window.to_ms > judged_ms and arrivals.last_ms > window.from_ms and review_ms is None
 
-    findings = defaultdict(list)
-    for window, verdict in zip(found, judge(database, site, found, now_s), strict=True):
-        findings[window.rule.name].append(Finding(window, verdict, is_news(window)))
-    return Assessment(site, memory, now_ms, heard_ms, dict(findings), renewed)
+    begun = [window for window in found if window.from_ms < heard_ms]
+    last_ms = {window.rule.name: window.from_ms for window in begun if window.to_ms <= max(now_ms, heard_ms)}
+
+    def is_wanted(window: Window) -> bool:
+        """For the overview, or for a warning."""
+        hold_ms = 0 if window.rule.warn_db is None else HOLD_MS
+        return window.from_ms >= last_ms.get(window.rule.name, 0) or window.to_ms + hold_ms > now_ms
+
+    by_rule = defaultdict(list)
+    for finding in findings(connection, site, found, now_s, going, is_wanted, is_news):
+        by_rule[finding.window.rule.name].append(finding)
+    return Assessment(site, memory, now_ms, heard_ms, dict(by_rule), renewed)
 
 
 def _windows(site: Site, spans_ms: list[Span], renewed: set[str], heard_ms: int) -> Iterator[Window]:
@@ -164,6 +172,7 @@ def basis_of(site: Site) -> str:
     return _digest(repr((_bases(site), [rule.warn_db for rule in site.rules])))
 
 
+@lru_cache(maxsize=20_000)
 def _bases(site: Site) -> dict[str, str]:
     """For each name of a rule, a digest of all that its verdicts depend on."""
     common, texts = (

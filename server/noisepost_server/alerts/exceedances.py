@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from noisepost_server.alerts import wording
-from noisepost_server.alerts.assessment import Assessment, Finding
+from noisepost_server.alerts.assessment import HOLD_MS, Assessment
 from noisepost_server.alerts.outlook import is_near
+from noisepost_server.alerts.sifting import WORSE_DB, Finding
 from noisepost_server.config import Site
 from noisepost_server.indicators.clock import local
 from noisepost_server.model.alert import Kind
@@ -16,11 +17,6 @@ from noisepost_server.model.verdict import WindowVerdict
 from noisepost_server.store.bulk import append
 from noisepost_server.store.episodes import UNSENT
 from noisepost_server.store.schema import DAY_MS, alerts
-
-WORSE_DB = 5.0
-"""A window this much worse than any that its episode has announced is announced too."""
-_HOLD_MS = 3_600_000
-"""The short windows of an `each` rule share one warning, until none has come near for this long."""
 
 
 @dataclass(slots=True)
@@ -135,7 +131,7 @@ def _warning(assessment: Assessment, episodes: list[Episode], finding: Finding, 
     """A short window may be over before its report comes, and then warns of those that follow."""
     window, verdict, is_news = finding
     rule, memory = window.rule, assessment.memory.rules[window.rule.name]
-    until_ms = window.to_ms + (_HOLD_MS if rule.each_s else 0)
+    until_ms = window.to_ms + (HOLD_MS if rule.each_s else 0)
     if rule.warn_db is None or until_ms <= max(assessment.now_ms, assessment.heard_ms):
         return
     if verdict.verdict == "exceeds" or (rule.each_s and exceeding):

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 from noisepost.reports.model import Report
 from noisepost_server.alerts.assessment import Assessment
-from noisepost_server.alerts.exceedances import WORSE_DB, Episode
+from noisepost_server.alerts.exceedances import Episode
+from noisepost_server.alerts.sifting import WORSE_DB
 from noisepost_server.config import Site, Sites
 from noisepost_server.indicators.clock import period_edges_ms
 from noisepost_server.indicators.rolling import DEFAULT_INSTRUMENT_DB
@@ -34,6 +35,8 @@ class _Gauge:
     """Of an Lden's periods."""
     used: float = 0.0
     """The least that the figure can come to, as an exposure over that of the limit."""
+    covered: float = 0.0
+    """The share of the window that is in `used`."""
     worst_db: float | None = None
     """What an open episode has announced."""
     announced: bool = False
@@ -42,6 +45,7 @@ class _Gauge:
     def move(self, site: Site, window: Window) -> None:
         """Start afresh, with this window."""
         self.from_ms, self.to_ms, self.used, self.announced = window.from_ms, window.to_ms, 0.0, False
+        self.covered = 0.0
         self.edges_ms = tuple(period_edges_ms(site, window.day)) if self.rule.figure == "Lden" else ()
 
     def add(self, site: Site, item: Received, level_db: float, now_ms: float) -> bool:
@@ -74,11 +78,12 @@ class _Gauge:
         return may_warn and level_db >= rule.limit_db - (rule.warn_db or 0)
 
     def _sum(self, report: Report, leq_db: float, share: float) -> float:
-        """Count a report in, and give its own figure."""
+        """Count a report in, and give the figure so far."""
         rule = self.rule
         if rule.figure == "LAeq" or rule.figure in PERIOD_FIGURES:
             self.used += share * 10 ** ((leq_db - rule.limit_db) / 10)
-            return leq_db
+            self.covered += share
+            return rule.limit_db + 10 * math.log10(self.used / self.covered)
         percentile = report.percentiles.get(rule.figure)
         level_db = (percentile and percentile.value) or report.LAFmax or leq_db
         self.used = max(self.used, 10 ** ((level_db - rule.limit_db) / 10))
@@ -116,6 +121,7 @@ class Forecast:
                     gauge.move(site, window)
                     level_db = -math.inf if verdict.value is None else verdict.value
                     gauge.used = verdict.budget_used or 10 ** ((level_db - verdict.limit) / 10)
+                    gauge.covered = verdict.coverage
                     gauge.announced = any(e.start_s * 1000 == window.from_ms for e in going)
                     break
 

@@ -113,7 +113,10 @@ class Judge:
             sites |= {site.id: site for row in pending for site in self._touched(row)}
             stored = {row.site: row for row in connection.execute(_rows(sites))}
             going = _by_site(exceedances.read(connection, sites, float("inf")))
-        results = [self._look(site, stored.get(key), news, going[key], now_s) for key, site in sites.items()]
+            results = [
+                _look(connection, site, stored.get(key), news, going[key], now_s)
+                for key, site in sites.items()
+            ]
         with self._database.write() as connection:
             unchanged = _unchanged(connection, pending)
             versions = {row.site: row.version for row in _lock(connection, sites)}
@@ -123,28 +126,6 @@ class Judge:
             _forget(
                 connection, [row for row in unchanged if not any(s.id in lost for s in self._touched(row))]
             )
-
-    def _look(
-        self, site: Site, row: Any, news: dict[str, Any], going: list[Episode], now_s: float
-    ) -> _Result:
-        """One site's odd data must not stop the verdicts of the others."""
-        kept = dict.fromkeys(("basis", "memory", "rules", "verdicts")) | (row._asdict() if row else {})
-        kept |= {"site": site.id, "version": row.version + 1 if row else 1, "wake_s": now_s + _RETRY_S}
-        try:
-            open_ms = min((round(own.start_s * 1000) for own in going), default=None)
-            memory, before = _MEMORY.decode(kept["memory"] or b"{}"), _RULES.decode(kept["rules"] or b"[]")
-            found = assess(self._database, site, memory, _arrivals(site, news), open_ms, now_s)
-            states = outlook.rule_states(found, before)
-            known = _VERDICTS.decode(kept["verdicts"] or b"{}")
-            verdicts = outlook.period_verdicts(self._database, found, states, before, known)
-        except SQLAlchemyError:
-            raise
-        except Exception:
-            log.exception("the site %s could not be judged", site.id)
-            return _Result(kept)
-        return _Result(
-            kept | {"basis": basis_of(site), "rules": _encode(states), "verdicts": _encode(verdicts)}, found
-        )
 
     def _keep(self, connection: sa.Connection, results: list[_Result]) -> None:
         found = [own.assessment for own in results if own.assessment]
@@ -223,6 +204,29 @@ class Judge:
                 )
             put(connection, judgements, rows)
             connection.execute(reviews.delete().where(reviews.c.id.in_([row.id for row in asked])))
+
+
+def _look(
+    connection: sa.Connection, site: Site, row: Any, news: dict[str, Any], going: list[Episode], now_s: float
+) -> _Result:
+    """One site's odd data must not stop the verdicts of the others."""
+    kept = dict.fromkeys(("basis", "memory", "rules", "verdicts")) | (row._asdict() if row else {})
+    kept |= {"site": site.id, "version": row.version + 1 if row else 1, "wake_s": now_s + _RETRY_S}
+    try:
+        starts = {(own.subject, round(own.start_s * 1000)) for own in going if own.kind == "exceedance"}
+        memory, before = _MEMORY.decode(kept["memory"] or b"{}"), _RULES.decode(kept["rules"] or b"[]")
+        found = assess(connection, site, memory, _arrivals(site, news), starts, now_s)
+        states = outlook.rule_states(found, before)
+        known = _VERDICTS.decode(kept["verdicts"] or b"{}")
+        verdicts = outlook.period_verdicts(connection, found, states, before, known)
+    except SQLAlchemyError:
+        raise
+    except Exception:
+        log.exception("the site %s could not be judged", site.id)
+        return _Result(kept)
+    return _Result(
+        kept | {"basis": basis_of(site), "rules": _encode(states), "verdicts": _encode(verdicts)}, found
+    )
 
 
 def _arrivals(site: Site, news: dict[str, Any]) -> Arrivals:

@@ -3,8 +3,10 @@
 from datetime import date
 
 import msgspec
+import sqlalchemy as sa
 
-from noisepost_server.alerts.assessment import Assessment, Finding
+from noisepost_server.alerts.assessment import Assessment
+from noisepost_server.alerts.sifting import Finding
 from noisepost_server.config import Site
 from noisepost_server.indicators.clock import local, period_edges_ms
 from noisepost_server.indicators.periods import PeriodFigures
@@ -15,7 +17,6 @@ from noisepost_server.model.figure import Figure
 from noisepost_server.model.rule import PERIOD_FIGURES, Rule
 from noisepost_server.model.terminal import Outlook, RuleState
 from noisepost_server.model.verdict import Judged, WindowVerdict
-from noisepost_server.store.database import Database
 
 
 def is_near(rule: Rule, verdict: WindowVerdict) -> bool:
@@ -67,7 +68,7 @@ def _outlook(finding: Finding) -> Outlook:
 
 
 def period_verdicts(
-    database: Database,
+    connection: sa.Connection,
     assessment: Assessment,
     states: list[RuleState],
     states_before: list[RuleState],
@@ -80,7 +81,7 @@ def period_verdicts(
     }
     stale = {name: last for name, last in lasts.items() if name not in kept}
     for day in {last.date for last in stale.values()}:
-        figures = _figures(database, assessment.site, day, assessment.now_ms / 1000)
+        figures = _figures(connection, assessment.site, day, assessment.now_ms / 1000)
         kept |= {
             name: Judged(day, last.start, last.end, figures[name])
             for name, last in stale.items()
@@ -94,12 +95,11 @@ def _lasts(states: list[RuleState]) -> dict[str, WindowVerdict]:
     return {last.figure: last for last in sorted(lasts, key=lambda last: (last.start, -last.limit))}
 
 
-def _figures(database: Database, site: Site, day: date, now_s: float) -> dict[str, Figure]:
+def _figures(connection: sa.Connection, site: Site, day: date, now_s: float) -> dict[str, Figure]:
     """From the reports themselves: the day is still changing, and no percentiles or bands are needed."""
     edges_ms = period_edges_ms(site, day)
-    with database.read() as connection:
-        record = Record(connection, site, edges_ms[0], edges_ms[-1])
-        segment = record.segment(edges_ms[0], edges_ms[-1], edges_ms[1:-1], coarse=False)
+    record = Record(connection, site, edges_ms[0], edges_ms[-1])
+    segment = record.segment(edges_ms[0], edges_ms[-1], edges_ms[1:-1], coarse=False)
     rollup = msgspec.structs.replace(merge([]), rows=rows_of(segment.parts, edges_ms))
     return PeriodFigures(
         site, day, day, [rollup], record.excluded, max(now_s, segment.heard_ms / 1000)

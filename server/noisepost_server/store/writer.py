@@ -13,7 +13,7 @@ from noisepost.errors import InputError
 from noisepost.reports.messages import Ack, Live, Status, topic
 from noisepost.reports.model import Event, Report
 from noisepost_server.model.names import is_terminal
-from noisepost_server.store import ranges, schema
+from noisepost_server.store import equipment, ranges, schema
 from noisepost_server.store.bulk import add, append, put
 from noisepost_server.store.database import Database
 from noisepost_server.store.intake import Item, Notice, Received, Refusal, examine, refusal
@@ -202,6 +202,7 @@ class _Batch:
                 stream.changed = True
 
     def _status(self, account: Account, status: Status) -> None:
+        equipment.see_status(self._connection, account.status, status, self._now_s)
         if self._observer:
             self._observer.see_status(account, status, self._now_s)
         if not status.online and account.status:  # A will knows little: keep what was last heard.
