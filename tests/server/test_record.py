@@ -243,3 +243,41 @@ def test_every_route_refuses_a_range_beyond_its_limit(file, monkeypatch):
         for route in [*routes, "levels.csv?", "stretch?", "verdicts?", "verdicts.csv?", "annual?", "usual?"]:
             response = api.http.get(f"/api/v1/terminals/elm/{route}&from=1970-01-01&to=2100-01-01")
             assert (response.status_code, "at most" in response.text) == (422, True), route
+
+
+@pytest.mark.parametrize("record", ["terminals/elm", "sites/unused"])
+def test_no_range_however_odd_is_an_error_of_the_server(file, record):
+    """Samoa had no 30 December 2011, and these periods have no evening."""
+    clock = {"zone": "Pacific/Apia", "periods": "ldn", "limits": {"Levening": 50, "Lden": 60}}
+    sites = [{"terminal": "elm", "rule": RULES}, {"id": "unused", "rule": RULES, "deployment": []}]
+    days = [
+        "1900-01-01/1900-01-03",
+        "1969-12-31/1970-01-02",
+        "2011-12-28/2012-01-02",
+        "2011-12-30/2011-12-31",
+    ]
+    days += ["2026-03-01/2026-03-01", "2200-12-29/2200-12-31", "2012-02-01/", "/2011-01-01"]
+    routes = [
+        "indicators?by=day",
+        "indicators?by=hour",
+        "indicators?by=month",
+        "usual?by=hour",
+        "usual?by=day",
+    ]
+    routes += [
+        "verdicts?limit=50",
+        "annual?",
+        "stretch?",
+        "levels.csv?time=local",
+        "indicators.csv?time=local",
+    ]
+    with unplugged(file, defaults=clock, site=sites) as api:
+        api.take(
+            *quarters(datetime(2011, 12, 29, tzinfo=UTC), [50.0] * 200),
+            report(999, None, start=datetime(2011, 12, 28, tzinfo=UTC)),
+        )
+        for span in days:
+            first, last = span.split("/")
+            paths = [f"{route}&from={first}&to={last}" for route in routes]
+            for path in [*paths, f"change?before={span}&after=2200-01-01/2200-01-09"]:
+                assert api.http.get(f"/api/v1/{record}/{path}").status_code in (200, 422), path

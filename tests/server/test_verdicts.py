@@ -201,6 +201,24 @@ def test_levels_outside_the_meters_range_decide_only_one_way(file, figure, level
         assert judged(api, at("02 08:00"))["r"]["verdict"] == verdict
 
 
+@pytest.mark.parametrize(
+    ("flag", "level", "verdict"),
+    [
+        ("wind", 85.0, "complies"),
+        ("check_failed", 40.0, "complies"),
+        ("check_failed", 85.0, "undecided"),
+        ("overload", 85.0, "undecided"),
+    ],
+)
+def test_loud_time_that_is_left_out_stands_in_the_way_if_it_may_be_real(file, flag, level, verdict):
+    rules = site(NIGHT, NIGHT | {"name": "max", "figure": "LAFmax"}, limits={"Lnight": 55})
+    with unplugged(file, site=rules, indicators={"leave_out": [flag]}) as api:
+        api.take(*quarters(at("02 23:00"), [40.0] * 31, LAFmax=45.0))
+        api.take(*quarters(at("03 06:45"), [level], 32, LAFmax=level + 5, flags=[flag]))
+        found = [*judged(api, at("02 23:00")).values(), api.items("terminals/elm/indicators")[0]["Lnight"]]
+    assert [(one["value"] < 46, one["verdict"]) for one in found] == [(True, verdict)] * 4
+
+
 def test_a_loud_event_exceeds_though_the_rest_was_under_range_and_a_missing_figure_says_so(file):
     rules = [
         {"name": name, "figure": name, "limit": 55, "hours": "08:00-08:15"} for name in ("LAeq", "LAFmax")

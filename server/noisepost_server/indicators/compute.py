@@ -18,7 +18,7 @@ from noisepost_server.indicators.clock import dates as dates_from
 from noisepost_server.indicators.days import day_rollups, excluded_in, hour_rollups, midnight_ms
 from noisepost_server.indicators.figures import Own, figure, of_days, of_rows, rounded, widened
 from noisepost_server.indicators.periods import PeriodFigures
-from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup, merge
+from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup, all_rows, merge
 from noisepost_server.indicators.spans import DAY, Span
 from noisepost_server.indicators.timeline import Timeline
 from noisepost_server.indicators.times import Times
@@ -72,7 +72,7 @@ def _measured(
     spans: Sequence[Span], edges_ms: list[int], rollups: Iterable[Rollup], excluded: Times, now_s: float
 ) -> list[Bounds]:
     """Of each span's LAeq. `edges_ms` are those of the hours or days that make up the spans."""
-    rows = np.concatenate([_EMPTY.rows, *(rollup.rows for rollup in rollups)])
+    rows = all_rows(rollups)
     timeline, index = (
         Timeline(rows, np.array(edges_ms) / 1000, excluded),
         {ms: n for n, ms in enumerate(edges_ms)},

@@ -30,7 +30,7 @@ from noisepost_server.store.schema import DAY_MS, days, measures, revisions
 __all__ = ["data_span_ms", "day_rollups", "excluded_in", "hour_rollups", "midnight_ms"]
 
 log = logging.getLogger(__name__)
-FORMAT = 2
+FORMAT = 3
 """Raise it with any change to a rollup or to how it is made."""
 _FIRST_MS = 3650 * DAY_MS
 _MOST_UNSYNCED = 2000

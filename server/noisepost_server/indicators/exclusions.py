@@ -9,7 +9,7 @@ from noisepost_server.indicators.clock import DAY, date_of, dates, local, period
 from noisepost_server.indicators.days import day_rollups
 from noisepost_server.indicators.figures import rounded
 from noisepost_server.indicators.levels import stretch_figures
-from noisepost_server.indicators.rollup import Column
+from noisepost_server.indicators.rollup import Column, all_rows
 from noisepost_server.indicators.timeline import Timeline
 from noisepost_server.indicators.times import Times
 from noisepost_server.model.note import Note
@@ -55,7 +55,7 @@ def _level(
     database: Database, site: Site, days: tuple[date, date], weights: Floats, excluded: Times | None
 ) -> float | None:
     rollups = day_rollups(database, site, days[0], days[1] + DAY, excluded).values()
-    rows = np.concatenate([np.empty((0, len(Column))), *(rollup.rows for rollup in rollups)])
+    rows = all_rows(rollups)
     edges_ms = [edge_ms for day in dates(*days) for edge_ms in period_edges_ms(site, day)[:3]]
     edges_s = np.array([*edges_ms, period_edges_ms(site, days[1])[3]]) / 1000
     cells = Timeline(rows[rows[:, Column.COARSE_S] == 0], edges_s, []).sums

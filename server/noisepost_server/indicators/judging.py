@@ -15,12 +15,13 @@ from noisepost_server.indicators.timeline import Sums
 MOST_EXCLUDED = 0.5
 """Up to this share can be excluded from a window. If more is, all of that counts as not measured."""
 NEGLIGIBLE = 0.1  # Of the energy: 0.4 dB.
-_CLIPPED = 9.0
+CLIPPED = 9.0
 """An overloaded report may have held this many times its energy more: 10 dB."""
 _SLIVER = 0.002
 """Gaps up to this share of a period, a minute in a night, vanish beside the instrument."""
 OVERLOADED = "the meter was overloaded, so the true level may be higher"
 UNDER_RANGE = "the sound was near the meter's own noise, so the true level may be lower"
+LEFT_OUT = "time that was left out was loud enough to matter, if that sound was real"
 UNDIVIDED = "the window cuts a report that does not say on which side its sound lay"
 
 
@@ -50,7 +51,9 @@ def judged_s(sums: Sums) -> float:
 
 def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,)) -> Finding:
     """The equivalent level of one window; or Lden, from its periods and their weights."""
-    mean = lower = upper = least = doubtful = under = hidden = overloaded = plus_db = minus_db = 0.0
+    mean = lower = upper = least = doubtful = under = hidden = left_out = overloaded = plus_db = minus_db = (
+        0.0
+    )
     has_all = True
     for sums, weight in zip(parts, weights, strict=True):
         own = sums.columns
@@ -66,6 +69,7 @@ def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,)) -> Finding:
         doubtful += factor * own[Column.DOUBTFUL]
         under += factor * own[Column.SELF_NOISE]
         hidden += factor * own[Column.HIDDEN]
+        left_out += factor * own[Column.LEFT_OUT]
         overloaded += factor * own[Column.OVERLOADED]
         plus_db += factor * own[Column.PLUS]
         minus_db += factor * own[Column.MINUS]
@@ -82,10 +86,12 @@ def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,)) -> Finding:
         lows = (least_db, _times(wide.low, 1 - (doubtful + under) / mean))
         low, high = max((db for db in lows if db is not None), default=None), wide.high
     high = (
-        None if overloaded > NEGLIGIBLE * mean else _times(high, 1 + (hidden + _CLIPPED * overloaded) / mean)
+        None
+        if overloaded > NEGLIGIBLE * mean
+        else _times(high, 1 + (hidden + left_out + CLIPPED * overloaded) / mean)
     )
-    doubts = ((_CLIPPED * overloaded, OVERLOADED), (under, UNDER_RANGE), (doubtful + hidden, UNDIVIDED))
-    energy, doubt = max(doubts)
+    doubts = ((CLIPPED * overloaded, OVERLOADED), (under, UNDER_RANGE), (doubtful + hidden, UNDIVIDED))
+    energy, doubt = max(*doubts, (left_out, LEFT_OUT))
     return Finding(value, low, high, least_db, doubt if energy > NEGLIGIBLE * mean else None)
 
 
@@ -102,15 +108,14 @@ def percentile(
 
 
 def maximum(sums: Sums, found: Finding, measured_s: float, overloaded_s: float, floor_db: float) -> Finding:
-    """`found` holds the maximum of the time that has one, and its bounds where reports were cut."""
+    """`found` holds the maximum, and its bounds where reports were cut or left out."""
     if found.high is None:
         return Finding(None)
     plus_db, minus_db = _margins(sums)
     coverage = measured_s / judged_s(sums)
     high = measured.maximum(found.high, 1.0 if coverage > 1 - _SLIVER else coverage, plus_db, minus_db).high
     low = None if found.low is None else found.low - minus_db
-    doubt = None if found.low == found.high else UNDIVIDED
-    return _in_range(Finding(found.value, low, high, low, doubt), overloaded_s > 0, floor_db)
+    return _in_range(Finding(found.value, low, high, low, found.doubt), overloaded_s > 0, floor_db)
 
 
 def shortfall(sums: Sums, measured_s: float, needed: float, noun: str) -> str | None:
@@ -130,9 +135,8 @@ def verdict(
 ) -> tuple[conformity.Verdict, str | None]:
     """The verdict and its reason. `too_little` is the window's `shortfall`."""
     if conformity.verdict(_rounded(finding.least), None, limit_db) == "exceeds":
-        if running or too_little:
-            return "exceeds", f"it is above the limit even if the rest of the {noun} is silent"
-        return "exceeds", None
+        rest = f"the rest of the {noun} is" if running else "all unmeasured time was"
+        return "exceeds", f"it is above the limit even if {rest} silent" if running or too_little else None
     if running:
         return "undecided", f"the {noun} is still running"
     if too_little:

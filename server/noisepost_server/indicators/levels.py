@@ -13,7 +13,7 @@ from noisepost_server.indicators import judging
 from noisepost_server.indicators.figures import rounded
 from noisepost_server.indicators.record import Record, exclusions
 from noisepost_server.indicators.rolling import roll
-from noisepost_server.indicators.rollup import PERCENTS, Column, merge
+from noisepost_server.indicators.rollup import PERCENTS, Column, all_rows, merge
 from noisepost_server.indicators.timeline import Timeline
 from noisepost_server.model.site import Site
 from noisepost_server.model.stretch import StretchFigures
@@ -66,7 +66,7 @@ def stretch_figures(
                 highest += [db for part in segment.parts if (db := part.maximum_db[1]) is not None]
                 heard_ms = segment.heard_ms
     rollup = merge(days)
-    (sums,) = Timeline(rollup.rows, [from_ms / 1000, to_ms / 1000], excluded).each()
+    (sums,) = Timeline(all_rows([rollup]), [from_ms / 1000, to_ms / 1000], excluded).each()
     finding, measured_s = judging.level([sums]), sums.columns[Column.MEASURED_S]
     shares = list(PERCENTS.values())
     values = rollup.histogram.exceeded(shares).tolist() if rollup.seconds.any() else [None] * len(shares)

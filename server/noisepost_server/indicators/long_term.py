@@ -6,7 +6,6 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 
 from noisepost.errors import InputError
 from noisepost.statistics import change, lden
@@ -14,7 +13,7 @@ from noisepost_server.indicators.clock import DAY, period_edges_ms
 from noisepost_server.indicators.days import day_rollups
 from noisepost_server.indicators.periods import PeriodFigures
 from noisepost_server.indicators.rolling import DEFAULT_INSTRUMENT_DB
-from noisepost_server.indicators.rollup import CONFIDENCE, Column
+from noisepost_server.indicators.rollup import CONFIDENCE, Column, all_rows
 from noisepost_server.model.long_term import Annual, Changes
 from noisepost_server.model.site import Site
 from noisepost_server.store import extracts
@@ -39,7 +38,7 @@ def survey(database: Database, site: Site, dates: Dates, periods: lden.Periods |
     rollups = list(day_rollups(database, site, dates[0], dates[1] + DAY).values())
     totals = PeriodFigures(replace(site, periods=periods or site.periods), *dates, rollups).totals
     from_ms, to_ms = period_edges_ms(site, dates[0])[0], period_edges_ms(site, dates[1])[3]
-    rows = np.concatenate([np.empty((0, len(Column))), *(rollup.rows for rollup in rollups)])
+    rows = all_rows(rollups)
     sums = rows[(rows[:, Column.START_S] * 1000 < to_ms)].sum(axis=0).tolist()
     energy = sums[Column.ENERGY]
     margins = (sums[Column.PLUS] / energy, sums[Column.MINUS] / energy) if energy else DEFAULT_INSTRUMENT_DB

@@ -12,7 +12,7 @@ from noisepost.statistics.levels import Floats, to_db
 from noisepost_server.indicators import judging
 from noisepost_server.indicators.clock import PERIODS, span_s
 from noisepost_server.indicators.figures import Own, figure, widened
-from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup
+from noisepost_server.indicators.rollup import CONFIDENCE, Column, Rollup, all_rows
 from noisepost_server.indicators.timeline import Sums, Timeline
 from noisepost_server.indicators.times import Times
 from noisepost_server.model.figure import Figure
@@ -39,11 +39,11 @@ class PeriodFigures:
         now_s: float = math.inf,
     ) -> None:
         self._site, self._first = site, first
-        rows = np.concatenate([np.empty((0, len(Column))), *(rollup.rows for rollup in rollups)])
+        rows = all_rows(rollups)
         rows = rows[rows[:, Column.COARSE_S] == 0] if rows[:, Column.COARSE_S].any() else rows
         start_s, measured_s = rows[:, Column.START_S], rows[:, Column.MEASURED_S]
         span = (span_s(site, first, "Lden")[0], span_s(site, last, "Lden")[1])
-        levels_db = to_db(rows[:, Column.ENERGY] / measured_s)
+        levels_db = to_db(_ratio(rows[:, Column.ENERGY], measured_s))
         self.totals = lden.day_totals(start_s, measured_s, levels_db, site.zone, site.periods, span=span)
         length_s = self.totals.length_s
         edges_s = (span[0] + np.cumsum([0, *length_s.ravel()])).round(3)

@@ -9,15 +9,21 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from noisepost_server.indicators.cutting import Part, Steps, whole
-from noisepost_server.indicators.times import Times, united, within, without
+from noisepost_server.indicators.times import Times, length_s, united, within, without
 from noisepost_server.model.site import Site, Stretch
 from noisepost_server.store import duplicates, extracts, notes
 from noisepost_server.store.extracts import Detail, Key, Stored
 from noisepost_server.store.intake import LONGEST_MS
 from noisepost_server.store.measure import QUARTER_MS
 
+_DUPLICATE = "duplicate_name"
 _IMPORTED = "import-"
 """How the stream of an imported log begins."""
+_NOT_THE_SITE = frozenset(
+    {"calibrating", "clock_unsynced", "implausible", "microphone", "no_signal", "rain", "stuck", "wind"}
+    | {"excluded", "overlap", "uncalibrated"}
+)
+"""Sound that is left out for one of these says nothing of the site. Any other may keep it from complying."""
 
 
 class Piece(NamedTuple):
@@ -40,6 +46,8 @@ class Segment(NamedTuple):
     left_out_s: dict[str, float]
     heard_ms: int
     """Where its last report ends, counted or not."""
+    suspects: list[Part]
+    """Left out, though their sound may have been the site's."""
 
 
 class Record:
@@ -84,11 +92,17 @@ class Record:
         With `coarse`, reports too long to be divided count by their share of the time.
         """
         parts, left_out_s, heard_ms = list[Part](), defaultdict[str, float](float), from_ms
+        suspects, twice = list[Part](), Times()
         for piece in self.pieces(from_ms, to_ms):
             stored, first, last = piece.stored, max(piece.from_ms, from_ms), min(piece.to_ms, to_ms)
             heard_ms = max(heard_ms, last)
             if piece.left_out:
-                left_out_s[piece.left_out] += (last - first) / 1000
+                if piece.left_out == _DUPLICATE:
+                    twice.append((first, last))
+                else:
+                    left_out_s[piece.left_out] += (last - first) / 1000
+                if piece.left_out not in _NOT_THE_SITE and _has_sound(stored):
+                    suspects += self._parts(piece, first, last, breaks_ms)
                 continue
             if not _has_sound(stored):
                 continue
@@ -102,7 +116,9 @@ class Record:
                 parts += self._parts(piece, first, last, breaks_ms)
             if lost_ms:
                 left_out_s["too_long"] += lost_ms / 1000
-        return Segment(from_ms, to_ms, parts, dict(left_out_s), heard_ms)
+        if twice:
+            left_out_s[_DUPLICATE] = length_s(united(twice))
+        return Segment(from_ms, to_ms, parts, dict(left_out_s), heard_ms, suspects)
 
     def _parts(self, piece: Piece, from_ms: int, to_ms: int, breaks_ms: Sequence[int]) -> list[Part]:
         stored = piece.stored
@@ -131,6 +147,10 @@ class Record:
             if barred and within(barred, first, last):
                 free = without(barred, first, last)
                 yield from (Piece(*span, stored, "excluded") for span in within(self.excluded, first, last))
+                doubled = (
+                    own for span in within(twice, first, last) for own in without(self.excluded, *span)
+                )
+                yield from (Piece(*span, stored, _DUPLICATE) for span in doubled)
             if reason := _reason(stored, self._leave_out):
                 yield from (Piece(*span, stored, reason) for span in free)
                 continue
@@ -151,15 +171,6 @@ class Record:
                     end_ms < stored.end_ms and end_ms in edges_ms,
                 )
                 yield Piece(start_ms, end_ms, stored, None, sealed)
-        yield from self._once(found, within(twice, *stretch[1:]))
-
-    def _once(self, found: list[Stored], twice: Times) -> Iterator[Piece]:
-        """The time of duplicates is left out once, under whichever report reaches it first."""
-        reached_ms = found[0].start_ms if twice else 0
-        for stored in found if twice else ():
-            for span in within(twice, max(stored.start_ms, reached_ms), stored.end_ms):
-                yield from (Piece(*own, stored, "duplicate_name") for own in without(self.excluded, *span))
-            reached_ms = max(reached_ms, stored.end_ms)
 
     def _duplicates(self, terminal: str, found: list[Stored]) -> Times:
         """Where two streams overlap that ingest saw going on side by side."""

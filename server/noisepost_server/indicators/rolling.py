@@ -12,6 +12,7 @@ from noisepost.statistics import Histogram, instrument
 from noisepost.statistics.levels import Floats, to_exposure
 from noisepost_server.indicators import percentiles
 from noisepost_server.indicators.cutting import Part, quarter_edges
+from noisepost_server.indicators.judging import CLIPPED
 from noisepost_server.indicators.record import Segment
 from noisepost_server.indicators.rollup import (
     CONFIDENCE,
@@ -48,6 +49,7 @@ def roll(segment: Segment, breaks_ms: Sequence[int] = ()) -> Rollup:
         len({part.key for part in segment.parts}),
         segment.left_out_s,
         *extremes([part.measure for part in counted]),
+        suspect_rows(segment.suspects, [segment.from_ms, *breaks_ms]),
     )
     rollup.percentiles = percentiles.of_blocks(rollup, blocks, (segment.to_ms - segment.from_ms) / 1000)
     return rollup
@@ -65,6 +67,17 @@ def rows_of(parts: Sequence[Part], edges_ms: Sequence[int]) -> Floats:
     np.add.at(merged, index, rows)
     merged[:, Column.START_S] = starts_ms / 1000
     return merged
+
+
+def suspect_rows(parts: Sequence[Part], edges_ms: Sequence[int]) -> Floats:
+    """With nothing but their start and `LEFT_OUT`."""
+    if not parts:
+        return np.empty((0, len(Column)))
+    rows = rows_of(parts, edges_ms)
+    suspects = np.zeros(rows.shape)
+    suspects[:, Column.START_S] = rows[:, Column.START_S]
+    suspects[:, Column.LEFT_OUT] = rows[:, Column.ENERGY] + CLIPPED * rows[:, Column.OVERLOADED]
+    return suspects
 
 
 def histogram_of(parts: Sequence[Part]) -> Histogram:
@@ -95,7 +108,7 @@ def _rows(part: Part) -> Iterator[list[float]]:
     measure, measured_s = part.measure, measured_s_of(part)
     energies = _energies(measure, measured_s)
     self_noise = min(measured_s * 10 ** (floor_db(measure) / 10), energies[0])
-    doubts = (part.doubtful, part.hidden, self_noise)
+    doubts = (part.doubtful, part.hidden, self_noise, 0.0)
     edges_ms, length_ms = quarter_edges(part.start_ms, part.end_ms), part.end_ms - part.start_ms
     if len(edges_ms) == 2 or (measure.quarters is None and length_ms > QUARTER_MS):
         yield [part.start_ms, measured_s, *energies, measured_s * part.is_coarse, *doubts]

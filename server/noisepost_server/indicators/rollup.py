@@ -35,6 +35,7 @@ class Column(enum.IntEnum):
     DOUBTFUL = 12  # Energy that may belong outside, where a report was cut with no short Leq,
     HIDDEN = 13  # and energy outside that may belong inside.
     SELF_NOISE = 14  # Energy that may be the meter's own, in reports under its range.
+    LEFT_OUT = 15  # Energy that counts in no figure, and yet may have been the site's sound.
 
 
 class Margin(enum.IntEnum):
@@ -61,6 +62,8 @@ class Rollup(msgspec.Struct, array_like=True, gc=False):
     LAFmax: float | None
     LAFmin: float | None
     LCpeak: float | None
+    suspects: np.ndarray
+    """Rows of time that is left out, with nothing but their start and `LEFT_OUT`."""
     percentiles: dict[str, Percentile] = {}
     """Of a single hour or day; they do not merge."""
 
@@ -103,7 +106,14 @@ def merge(parts: Sequence[Rollup]) -> Rollup:
         sum(part.reports for part in parts),
         dict(left_out_s),
         *extremes(parts),
+        np.concatenate([np.empty((0, len(Column))), *(part.suspects for part in parts)]),
     )
+
+
+def all_rows(rollups: Iterable[Rollup]) -> Floats:
+    """Their rows and their suspects: all that a measured level rests on."""
+    arrays = (rows for rollup in rollups for rows in (rollup.rows, rollup.suspects))
+    return np.concatenate([np.empty((0, len(Column))), *arrays])
 
 
 def merge_bands(spectra: Iterable[tuple[Sequence[str], Floats]]) -> tuple[list[str], Floats]:

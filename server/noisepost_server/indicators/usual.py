@@ -11,7 +11,7 @@ from noisepost.times import utc
 from noisepost_server.indicators.clock import DAY, local, midnight_ms
 from noisepost_server.indicators.days import day_rollups
 from noisepost_server.indicators.periods import PeriodFigures
-from noisepost_server.indicators.rollup import Column
+from noisepost_server.indicators.rollup import Column, all_rows
 from noisepost_server.indicators.spans import spans
 from noisepost_server.indicators.timeline import Timeline
 from noisepost_server.model.long_term import Usual, UsualRange
@@ -27,13 +27,14 @@ def usual_ranges(
     database: Database, site: Site, by: Literal["hour", "day"], from_ms: int, to_ms: int
 ) -> list[Usual]:
     """Of each whole hour or day that the span touches, the coming ones too."""
+    from_ms = max(from_ms, 0)  # No report is older.
     if not (wanted := len(list(spans(site, by, from_ms, to_ms)))):
         return []
     today, last = local(site, from_ms).date(), local(site, to_ms - 1).date()
     rollups = day_rollups(database, site, today - usual.HISTORY_DAYS * DAY, last + DAY)
     first = min([today, *rollups]) - DAY
     every = list(spans(site, by, midnight_ms(site, first), to_ms))
-    rows = np.concatenate([np.empty((0, len(Column))), *(rollup.rows for rollup in rollups.values())])
+    rows = all_rows(rollups.values())
     edges_s = np.array([every[0].from_ms, *(span.to_ms for span in every)]) / 1000
     timeline = Timeline(rows if by == "day" else rows[rows[:, Column.COARSE_S] == 0], edges_s, [])
     means = _means(timeline.sums[:, Column.ENERGY], timeline.sums[:, Column.MEASURED_S], timeline.length_s)

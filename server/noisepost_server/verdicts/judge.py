@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from noisepost.statistics.levels import level_of
 from noisepost.times import utc
 from noisepost_server.indicators import judging, rolling
@@ -43,7 +45,10 @@ def verdict_of(site: Site, window: Window, segment: Segment, excluded: Times, no
     rule, edges_ms = window.rule, _edges_ms(site, window)
     running = max(now_s * 1000, segment.heard_ms) < window.to_ms
     parts = [part for part in segment.parts if not (part.is_coarse and rule.figure in PERIOD_FIGURES)]
-    timeline = Timeline(rolling.rows_of(parts, edges_ms), [ms / 1000 for ms in edges_ms], excluded)
+    rows = np.concatenate(
+        [rolling.rows_of(parts, edges_ms), rolling.suspect_rows(segment.suspects, edges_ms)]
+    )
+    timeline = Timeline(rows, [ms / 1000 for ms in edges_ms], excluded)
     weights, nouns = (
         (site.periods.weights.tolist(), PERIODS) if rule.figure == "Lden" else ([1.0], _noun(window))
     )
@@ -58,7 +63,7 @@ def verdict_of(site: Site, window: Window, segment: Segment, excluded: Times, no
         ]
         budget, allowed_db = _budget(cells, weights, left_s, rule.limit_db)
     else:
-        finding, measured_s = _of_distribution(rule.figure, cells[0], parts)
+        finding, measured_s = _of_distribution(rule.figure, cells[0], parts, segment.suspects)
         times_s = [measured_s]
     shortfalls = (
         judging.shortfall(sums, time_s, site.counting.min_coverage, nouns[n])
@@ -122,7 +127,9 @@ def _budget(
     return used / limit, level_of((limit - used) / to_come) if to_come else None
 
 
-def _of_distribution(figure: str, sums: Sums, parts: list[Part]) -> tuple[Finding, float]:
+def _of_distribution(
+    figure: str, sums: Sums, parts: list[Part], suspects: list[Part]
+) -> tuple[Finding, float]:
     """LAFmax or a percentile, and the time for which the reports give it."""
     parts = [
         p for p in parts if (p.measure.LAFmax is not None if figure == "LAFmax" else any(p.measure.counts))
@@ -137,4 +144,9 @@ def _of_distribution(figure: str, sums: Sums, parts: list[Part]) -> tuple[Findin
     value, low, high = [max((db for db in own if db is not None), default=None) for own in levels] or [
         None
     ] * 3
-    return judging.maximum(sums, Finding(value, low, high), measured_s, overloaded_s, floor_db), measured_s
+    found = Finding(value, low, high, doubt=None if low == high else judging.UNDIVIDED)
+    for part in suspects:
+        overloaded_s += rolling.measured_s_of(part) * ("overload" in part.measure.flags)
+        if found.high is not None and (part.maximum_db[1] or 0) > found.high:
+            found = found._replace(high=part.maximum_db[1], doubt=judging.LEFT_OUT)
+    return judging.maximum(sums, found, measured_s, overloaded_s, floor_db), measured_s
