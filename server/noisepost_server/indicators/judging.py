@@ -126,7 +126,7 @@ def shortfall(sums: Sums, measured_s: float, needed: float, noun: str) -> str | 
         share = percent(sums.excluded_s / sums.length_s)
         return f"{share} of the {noun} is excluded, and a verdict allows {percent(MOST_EXCLUDED)}"
     rest = " that is not excluded" if sums.excluded_s else ""
-    share = percent(measured_s / judged_s(sums))
+    share = percent(measured_s and measured_s / judged_s(sums))
     return f"{share} of the {noun}{rest} was measured, and a verdict needs {percent(needed)}"
 
 
