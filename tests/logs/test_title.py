@@ -41,3 +41,7 @@ def test_the_date_goes_on_at_midnight(read, first):
     times = moments(start=datetime(2026, 3, *first, tzinfo=UTC))
     reading = read(titled("Start,2026-03-17 23:59:50", times))
     assert reading.frames.time_s.tolist() == [t.timestamp() for t in times]
+
+
+def test_a_first_stamp_one_step_after_the_stated_start_is_an_end(read):
+    assert read(titled("Start,2026-03-17 11:59:40", moments(41)[1:])).is_the_standard_log()

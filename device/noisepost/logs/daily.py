@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from noisepost.errors import InputError
+from noisepost.logs import daily_columns
 from noisepost.logs.cells.block import Block
 from noisepost.logs.cells.dates import DAY_S, Evidence, midnights_s, settle_order
 from noisepost.logs.cells.numbers import matching, read_numbers
 from noisepost.logs.checks import HARDLY_DB, LOUDEST_DB
 from noisepost.logs.file import open_table
-from noisepost.logs.general import periods as columns
 from noisepost.logs.general import title
 from noisepost.logs.general.clocks import choose_clock
 from noisepost.logs.general.stations import Stations
@@ -29,7 +29,7 @@ from noisepost.statistics.totals import DayTotals, Span
 
 log = logging.getLogger(__name__)
 
-_NAMES = [re.compile(f"^(?:{names})$".encode()) for names in columns.PERIODS]
+_NAMES = [re.compile(f"^(?:{names})$".encode()) for names in daily_columns.PERIODS]
 _SAME_DB = 0.25
 
 
@@ -107,14 +107,14 @@ def _read(path: Path, options: LogOptions, notes: Notes) -> tuple[Floats, Floats
     """Each row's midnight, and its levels."""
     with open_table(path, options, notes) as ((table, blocks, _), _):
         clock = choose_clock(table)
-        if not (found := columns.columns_of(table, clock)):
+        if not (found := daily_columns.choose(table, clock)):
             raise InputError("is not a table of daily levels, as the others are; give one kind at a time")
         stations, codes, levels, dotted, lost = Stations(table, clock, options.station), [], [], False, 0
         for lines in filter(None, blocks):
             block = Block(lines, table.separator, 1)
             stamps, levels_db = clock.read(block), _levels(block, found)
-            valued = ~np.isnan(levels_db).all(axis=1)
-            own = stations.chosen(block, valued & (stamps.day != 0))
+            valued = np.isfinite(levels_db).any(axis=1)
+            own = stations.chosen(block, ~np.isnan(levels_db).all(axis=1) & (stamps.day != 0))
             if table.separator == "," and np.any(own & (block.widths > len(table.names))):
                 raise InputError(
                     "has more cells than names; if it has decimal commas, save it with semicolons"
@@ -128,9 +128,10 @@ def _read(path: Path, options: LogOptions, notes: Notes) -> tuple[Floats, Floats
     levels_db[wild] = np.nan
     if np.isnan(levels_db).all():
         raise InputError("has no date with a level in dB; export the table again")
-    for count, what in ((lost, "row without a readable date"), (int(wild.sum()), "implausible level")):
-        if count:
-            notes.warn(f"left out {count} times: {what}")
+    if lost:
+        notes.warn(f"left out {counted(lost)} without a readable date")
+    if wild.any():
+        notes.warn(f"left out {counted(int(wild.sum()), 'implausible or unreadable level')}")
     evidence, order = Evidence.of(day, np.zeros(len(day)), dotted), options.date_order or "dmy"
     if len(evidence.codes):
         order = settle_order(evidence, [evidence], options.date_order, title.date_order(table))
@@ -143,7 +144,12 @@ def _levels(block: Block, found: dict[int | None, int]) -> Floats:
     for period, names in enumerate(_NAMES):
         if None in found:
             named = matching(block.column(found[None]), names)
-            levels_db[named, period] = read_numbers(block.column(found[0])).values[named]
+            levels_db[named, period] = _numbers(block, found[0])[named]
         elif period in found:
-            levels_db[:, period] = read_numbers(block.column(found[period])).values
+            levels_db[:, period] = _numbers(block, found[period])
     return levels_db
+
+
+def _numbers(block: Block, column: int) -> Floats:
+    numbers = read_numbers(block.column(column))
+    return np.where(numbers.unreadable, np.inf, numbers.values)

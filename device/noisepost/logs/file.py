@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from noisepost.errors import InputError
+from noisepost.logs import daily_columns
 from noisepost.logs.cells.dates import DAY_S, unwrap
 from noisepost.logs.files.parts import parts_of
 from noisepost.logs.files.text import start_of, text_blocks
-from noisepost.logs.general import periods, title
+from noisepost.logs.general import title
 from noisepost.logs.general.body import Body
 from noisepost.logs.general.clocks import Clock, choose_clock
 from noisepost.logs.general.columns import Columns, choose_columns
@@ -46,7 +47,7 @@ class LogFile:
 def read_file(path: Path, options: LogOptions, notes: Notes) -> LogFile:
     with open_table(path, options, notes) as ((table, blocks, maker), summaries):
         clock, stated = choose_clock(table), title.read(table, summaries, options.date_order)
-        if not options.column and periods.columns_of(table, clock):
+        if not options.column and daily_columns.choose(table, clock):
             raise DailyTableError("has daily levels, not a log; give it to `noisepost lden` or `compare`")
         columns = choose_columns(table, clock, options, notes)
         if clock.keeps == "nothing" and not (options.step_s or stated.step_s):
@@ -93,7 +94,9 @@ def _log_part(parts: Mapping[str, BinaryIO], options: LogOptions) -> tuple[str, 
     for name, file in parts.items():
         try:
             clock = choose_clock(table := _table(file, options)[0])
-            summed = periods.columns_of(table, clock) or choose_columns(table, clock, options, Notes()).summed
+            summed = (
+                daily_columns.choose(table, clock) or choose_columns(table, clock, options, Notes()).summed
+            )
             worths[name] = (len(table.sample) > 1, clock.keeps != "nothing", not summed, is_log_sheet(name))
         except InputError as error:
             complaints[name] = f"sheet {quoted(name)} {error}"

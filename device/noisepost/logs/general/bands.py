@@ -29,9 +29,8 @@ def choose(quantities: dict[int, Quantity]) -> tuple[dict[int, float], dict[str,
         if len(centres) == len(bands) and (are_octaves or len(bands) >= 15):
             weighted = "a" in weightings
             thirds = {} if weighted or are_octaves else {_THIRDS[hz]: i for i, hz in bands.items()}
-            doubt = (
-                ", taken as unweighted" * ("" in weightings) + "; octaves may put it 1 dB out" * are_octaves
-            )
+            doubt = ", taken as unweighted" * ("" in weightings)
+            doubt += "; from octaves that is less exact" * are_octaves
             doubt += "; sound beyond them is missed" * (min(centres) > 125 or max(centres) < 4000)
             return {i: 1.0 if weighted else a_power(hz).item() for i, hz in bands.items()}, thirds, doubt
     return {}, {}, ""

@@ -150,7 +150,7 @@ def _numeric_date(table: Table, numeric: list[int]) -> Clock | None:
 
 
 def _counted(table: Table, column: int) -> Reader | None:
-    name, values = table.word(column), table.numbers(column)
+    name, values = table.word(column), _sample(table, column)
     if not len(values) or not re.search(rf"{_TIME.pattern}|epoch|unix|posix|\butc\b|^$", name):
         return None
     middle = float(np.median(values))
@@ -158,23 +158,20 @@ def _counted(table: Table, column: int) -> Reader | None:
         return _text(table, column)
     if 30000 < middle < 80000 and not _unit_s(name):
         return lambda block: _serial(read_numbers(block.column(column)).values)
-    scale = next((scale for scale in (1.0, 1e3, 1e6, 1e9) if 6e8 < middle / scale < 4e9), None)
-    return (
-        (lambda block: _since_1970(read_numbers(block.column(column)).values / scale, 0)) if scale else None
-    )
+    scales = [scale for scale in (1.0, 1e3, 1e6, 1e9) if 6e8 < middle / scale < 4e9]
+    return (lambda b: _since_1970(read_numbers(b.column(column)).values / scales[0], 0)) if scales else None
 
 
 def _numeric_time(table: Table, numeric: list[int]) -> Clock | None:
     """Columns of hours, minutes and seconds; fractions of a day; or times such as 1015 or 10.15."""
     for i in numeric:
-        values = table.numbers(i)
+        values = _sample(table, i)
         if _named(table, [i], _HOUR) and np.all((values == values.round()) & (values <= 24)):
             within = {j: s for names, s in _WITHIN_HOUR_S.items() for j in _named(table, numeric, names)}
             return Clock("time of day", (i, *within), _scaled({i: 3600.0} | within))
         if _is_time_name(table, i) and not _LENGTH.search(table.word(i)):
-            return Clock(
-                "time of day", (i,), _scaled({i: DAY_S}) if np.all(values <= 1) else _text(table, i, True)
-            )
+            read = _scaled({i: DAY_S}) if np.all(values <= 1) else _text(table, i, True)
+            return Clock("time of day", (i,), read)
     return None
 
 
@@ -194,9 +191,8 @@ def _text(table: Table, column: int, clock_only: bool = False) -> Reader:
 
 def _scaled(units_s: dict[int, float]) -> Reader:
     def read(block: Block) -> Stamps:
-        parts_s = [read_numbers(block.column(i)).values.clip(-1e10, 1e10) * s for i, s in units_s.items()]
-        seconds = np.sum(parts_s, axis=0)
-        return Stamps.of(np.where(abs(seconds) < 1e10, seconds.round(3), np.nan))
+        seconds = sum(read_numbers(block.column(i)).values.clip(-1e10, 1e10) * s for i, s in units_s.items())
+        return Stamps.of(np.where(np.abs(seconds) < 1e10, np.round(seconds, 3), np.nan))
 
     return read
 
@@ -225,6 +221,11 @@ def _length(table: Table, column: int) -> Reader | None:
 
 def _unit_s(name: str) -> float | None:
     return next((unit_s for unit, unit_s in _UNITS_S.items() if re.search(rf"\b(?:{unit})\b", name)), None)
+
+
+def _sample(table: Table, column: int) -> Floats:
+    values = read_numbers(table.block.column(column)).values
+    return values[np.isfinite(values)]
 
 
 def _named(table: Table, columns: list[int], names: str) -> list[int]:

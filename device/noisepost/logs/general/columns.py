@@ -50,7 +50,7 @@ class Columns:
     """GAP for a pause, or for what the meter or its user has ruled out."""
     labels: list[int]
     """Columns of text in which a row may call itself a total or a calibration."""
-    unit: int | None = None
+    units: tuple[int, ...] = ()
     """Where each row gives its own weighting."""
     running: bool = False
     """The level is known to be the Leq since the start."""
@@ -58,9 +58,7 @@ class Columns:
     """The bands that make the level, each with the factor that A-weights it."""
 
     def levels(self, block: Block) -> Numbers:
-        return (
-            bands.total(block, self.summed) if self.level is None else read_numbers(block.column(self.level))
-        )
+        return bands.total(block, self.summed) if self.summed else read_numbers(block.column(self.level or 0))
 
 
 def choose_columns(table: Table, clock: Clock, options: LogOptions, notes: Notes) -> Columns:
@@ -77,24 +75,19 @@ def choose_columns(table: Table, clock: Clock, options: LogOptions, notes: Notes
     quantities = _quantities(table, free)
     summed, thirds, doubt = bands.choose(quantities)
     level = table.column(options.column) if options.column else _found(table, quantities, free, bool(summed))
-    if (
-        clock.columns
-        and not clock.lengths_s
-        and (odd := [i for i in clock.others if table.kinds[i] == NUMBER])
-    ):
-        notes.warn(
-            f"{quoted(table.label(odd[0]))} has no unit; if it is a row's length, name it 'Duration (s)'"
-        )
+    if clock.columns and not clock.lengths_s:
+        for odd in (quoted(table.label(i)) for i in clock.others if table.kinds[i] == NUMBER):
+            notes.warn(f"{odd} has no unit; if it is a row's length, name it 'Duration (s)'")
     if level is None:
         notes.warn(f"has no broadband level: LAeq is the A-weighted sum of its {len(summed)} bands{doubt}")
         return Columns(None, "the bands", "LAeq", thirds, marks, labels, summed=summed)
     if level not in free:
         raise InputError(f"the column {quoted(table.label(level))} holds the time; --column names the levels")
-    unit = next((i for i in (level, *free) if _gives_weighting(table, i, level)), None)
     quantity = quantities.get(level, Quantity("level"))
     is_only = list(quantities.values()).count(quantity) <= 1  # Else: whose are the other figures?
-    if unit is not None and not quantity.weighting:
-        quantity = replace(quantity, weighting="a")  # Rows that say otherwise are left out.
+    texts = [i for i in free if table.kinds[i] == TEXT and not quantity.weighting]
+    units = tuple(i for i in (level, *texts) if quantity.weighting in "a" and _gives_weighting(table, i))[:1]
+    quantity = replace(quantity, weighting="a") if units else quantity  # Other rows are left out.
     running = table.word(level).startswith("running")
     _check(table, level, Quantity("eq", "a") if running and "laeq" in table.word(level) else quantity, notes)
     if summed and is_only and quantity.kind == "eq":
@@ -102,18 +95,16 @@ def choose_columns(table: Table, clock: Clock, options: LogOptions, notes: Notes
     given = [(FIGURES[q], i) for i, q in quantities.items() if q in FIGURES]
     figures = {name: i for name, i in given if sum(name == other for other, _ in given) == 1}
     figures = figures | (thirds if options.bands else {}) if is_only else {}
-    name = (
-        f"LA{quantity.speed.upper()}" if quantity.kind == "level" and quantity.speed in ("f", "s") else "LAeq"
-    )
-    unit = unit if quantity.weighting == "a" else None
-    return Columns(level, f"column {quoted(table.label(level))}", name, figures, marks, labels, unit, running)
+    name = "LA" + (quantity.speed.upper() if quantity.kind == "level" and quantity.speed != "i" else "")
+    label = f"column {quoted(table.label(level))}"
+    return Columns(level, label, name if name != "LA" else "LAeq", figures, marks, labels, units, running)
 
 
 def _quantities(table: Table, free: list[int]) -> dict[int, Quantity]:
     """By each column's name, with the weighting above it or in the title."""
     found = {i: quantity for i in free if (quantity := quantity_of(table.names[i]))}
     has_spectrum = sum(bool(quantity.band_hz) for quantity in found.values()) >= 5
-    stated = {letter.lower() for letter in _STATED_WEIGHTING.findall(table.heading)}
+    stated = "".join({letter.lower() for letter in _STATED_WEIGHTING.findall(table.heading)})
     for i, quantity in list(found.items()):
         if quantity.band_hz and not has_spectrum and not re.search(r"(?i)hz|\b1/[13]\b", table.names[i]):
             found[i] = replace(quantity, band_hz=None)  # As in `LAeq site 10`.
@@ -121,15 +112,13 @@ def _quantities(table: Table, free: list[int]) -> dict[int, Quantity]:
                 del found[i]
         elif not quantity.weighting and not quantity.band_hz:
             above = _WEIGHTING.fullmatch(table.above[i])
-            found[i] = replace(
-                quantity, weighting=above[1].lower() if above else "".join(stated) * (len(stated) == 1)
-            )
+            found[i] = replace(quantity, weighting=above[1].lower() if above else stated * (len(stated) == 1))
     return found
 
 
-def _gives_weighting(table: Table, column: int, level: int) -> bool:
+def _gives_weighting(table: Table, column: int) -> bool:
     cells = [cell for cell in table.cells(column) if "db" in cell.lower() or "weight" in table.word(column)]
-    return (column == level or table.kinds[column] == TEXT) and any(map(_WEIGHTING.fullmatch, cells))
+    return any(map(_WEIGHTING.fullmatch, cells))
 
 
 def _found(table: Table, quantities: dict[int, Quantity], free: list[int], has_bands: bool) -> int | None:
@@ -150,8 +139,7 @@ def _found(table: Table, quantities: dict[int, Quantity], free: list[int], has_b
         return (values or numeric)[0]
     known = [i for i in numeric if i in quantities]
     unknown = [i for i in numeric if i not in known and not re.search(r"hz|^(?:no|nr|#)$", table.word(i))]
-    running = [i for i in known if table.word(i).startswith("running laeq")]
-    if running:
+    if running := [i for i in known if table.word(i).startswith("running laeq")]:
         raise InputError(f"has only the Leq since the start; for its total, give --column {running[0] + 1}")
     weightings = "- or ".join(sorted({quantities[i].weighting.upper() for i in known} & {"C", "Z"}))
     told = f"has no column of A-weighted Leq{f', but {weightings}-weighted levels' * bool(weightings)}"
@@ -176,9 +164,7 @@ def _check(table: Table, level: int, quantity: Quantity, notes: Notes) -> None:
     if table.separator != "," or level + 1 == len(table.names):
         return
     wholes, digits = (set(filter(None, table.cells(column))) for column in (level, level + 1))
-    if len(digits) >= 3 and all(
-        cell.isdigit() for cell in wholes | digits
-    ):  # Between commas, 43,9 is two cells.
+    if len(digits) >= 3 and "".join(wholes | digits).isdigit():  # Between commas, 43,9 is two cells.
         doubt = "its decimal commas seem to split the levels; export the log with semicolons or tabs"
         is_one_digit = max(map(len, digits)) == 1
         if not table.names[level + 1] or (is_one_digit and quantity_of(table.names[level + 1])):

@@ -48,17 +48,13 @@ def joined_names(lines: list[list[str]]) -> list[str]:
 
 def _worth(cells: list[str], kinds_below: str, column: str | None) -> tuple[int, int]:
     over_values = [cell for cell, kind in zip(cells, kinds_below, strict=False) if not STAMP.match(kind)]
-    quantities = [q for q in map(quantity_of, over_values) if q]
-    certain = sum(
-        _is_wanted(cell, column) or (names_level(cell) and not _is_units([cell])) for cell in over_values
-    )
-    return certain, sum(q.kind != "unit" for q in quantities)
+    certain = [_is_wanted(c, column) or (names_level(c) and not _is_units([c])) for c in over_values]
+    return sum(certain), sum(q.kind != "unit" for q in map(quantity_of, over_values) if q)
 
 
 def _is_units(cells: list[str]) -> bool:
-    return {q.kind for q in map(quantity_of, cells) if q} == {"unit"} and not any(
-        word in cell.lower() for cell in cells for word in ("time", "date", "zeit")
-    )
+    kinds = {q.kind for q in map(quantity_of, cells) if q}
+    return kinds == {"unit"} and not re.search("(?i)time|date|zeit", " ".join(cells))
 
 
 def _is_wanted(cell: str, column: str | None) -> bool:

@@ -11,11 +11,8 @@ Kind = Literal["eq", "max", "min", "peak", "level", "unit", "other"]
 """`level` is a sampled or an unspecified level, `unit` no more than `dB`, and `other` such as L90 or LAE."""
 
 _FREQUENCIES = {float(name) for name in ("6.3", "8", "10", "12.5", "16", *BAND_NAMES)}
-_PROFILE = re.compile(r"\b(?:1/[13]|ch ?\d|p\d)\b")
-_DURATION = re.compile(
-    r"(?<![\d.])\d+(?:[.,]\d+)? ?(?:ms|s|secs?|seconds?|m|mn|mins?|minutes?|h|hr|hours?)\b"
-)
-_REFERENCE = re.compile(r"\b(?:re\.? )?20 ?[uµμ]pa\b")
+_ASIDE = re.compile(r"\b(?:1/[13]|ch ?\d|p\d|(?:re\.? )?20 ?[uµμ]pa)\b")
+_DURATION = re.compile(r"(?<![\d.])\d+(?:[.,]\d+)? ?(?:ms?|s|(?:sec|second|min|minute|hour)s?|mn|hr?)\b")
 _UNIT = re.compile(r"(?:\b|(?<=eq))(?:db|decibels?)(?: ?(?:spl )?([aczf]))?\b")
 _WEIGHTED = re.compile(r"\b([acz])(?: ?weight\w*)?\b")
 _FREQUENCY = re.compile(r"(?<![\d.a-gi-z])h?(\d+(?:[.p]\d+)?) ?(k?)(hz)?\b")
@@ -32,9 +29,9 @@ _NOT_PLAIN = re.compile(
     r"|reliable|source|status|gain|offset|cal\w*|water)\b|[\"'%]"
 )
 _EQUIVALENT = re.compile(r"\b(?:e|ä|é)quivalent|mittelungspegel")
-_LEVEL = re.compile(r"\b(?:levels?|spl|noise|sound|niveau|nivel|livello|poziom)\b|pegel\b|^main$")
+_LEVEL = re.compile(r"\b(?:levels?|spl|noise|sound|niveau|nivel|livello|poziom)\b|pegel\b")
 _OF_A_BAND = re.compile(
-    r"(?:\b(?:[acz]|l[pf]?|f|oct\w*|bands?|freq\w*|third|terz\w*|lin|weight\w*|\d+)\b| )*"
+    r"(?:\b(?:[acz]|l[pf]?|f|(?:o[ckt]t|band|fre?q|terz|spec|weight)\w*|third|rta|main|lin|\d+)\b| )*"
 )
 LINEAR = re.compile(r"(?i)(?<![a-z])(?:pa2?|pascals?|energy|exposure)(?![a-z])")
 
@@ -59,8 +56,8 @@ def quantity_of(name: str) -> Quantity | None:
     """None if the name is not that of a level."""
     if len(name) > 200:
         return None
-    text = words(re.sub(r"(?<=\d),(?=\d)", ".", _PROFILE.sub(" ", name.casefold().replace("_", " "))))
-    text = _DURATION.sub(" ", _REFERENCE.sub(" ", text))
+    text = words(re.sub(r"(?<=\d),(?=\d)", ".", _ASIDE.sub(" ", name.casefold().replace("_", " "))))
+    text = _DURATION.sub(" ", text)
     unit = _UNIT.search(text)
     text, band_hz = _take_frequency(_UNIT.sub(" ", text))
     symbol = _SYMBOL.search(text if unit else re.sub(r"\blat\b", "gps", text))  # LAT, or the latitude?

@@ -34,7 +34,7 @@ class Stations:
 
     def chosen(self, block: Block, rows: Mask) -> Mask:
         """Those of `rows` that are the wanted station's."""
-        chosen, found = np.full(rows.sum(), not self._wanted or not self._seen), {}
+        chosen, found = np.full(np.count_nonzero(rows), not self._wanted or not self._seen), {}
         for column, seen in self._seen.items():
             cells = block.column(column)[rows]
             texts, index = np.unique(cells.view(f"S{cells.shape[1]}").ravel(), return_inverse=True)

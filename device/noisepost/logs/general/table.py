@@ -2,22 +2,19 @@
 
 import itertools
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from noisepost.errors import InputError
 from noisepost.logs import limits
 from noisepost.logs.cells.block import SPACE, SPACES, Block, split
-from noisepost.logs.cells.numbers import read_numbers
 from noisepost.logs.general.header import header_lines, is_header, joined_names, names_level
 from noisepost.logs.general.kinds import BLANK, CLOCK, DATE, NUMBER, STAMP, TEXT, kind_of
 from noisepost.logs.general.names import words
 from noisepost.logs.notes import quoted
-from noisepost.meter.frames import Floats
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACE, SPACES)
 _FIRST_LOOK = 120
@@ -56,10 +53,6 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.sample]
-
-    def numbers(self, column: int) -> Floats:
-        values = read_numbers(self.block.column(column)).values
-        return values[np.isfinite(values)]
 
     def word(self, column: int) -> str:
         return words(self.names[column])
@@ -106,9 +99,7 @@ def find_table(blocks: Iterator[bytes], column: str | None) -> tuple[Table, Iter
 def _best(lines: list[str], column: str | None) -> Table | None:
     """Of the separators that make rows, the likeliest, unless a later one makes many more."""
     best, best_score = None, 0.0
-    for separator in _SEPARATORS:
-        if separator != "\t" and not any(separator in line for line in lines):
-            continue
+    for separator in (each for each in _SEPARATORS if each == "\t" or each in "".join(lines)):
         rows = [split(line, separator) for line in lines]
         if max(map(len, rows), default=0) > limits.COLUMNS:
             if separator in (SPACE, SPACES):
@@ -116,17 +107,13 @@ def _best(lines: list[str], column: str | None) -> Table | None:
             raise InputError(f"has more than the limit of {limits.COLUMNS} columns; a log has a row a time")
         kinds = ["".join(map(kind_of, row)) for row in rows]
         data = _data_rows(kinds)
-        score = sum(_worth(kinds[i]) for i in data)
+        worths = ((NUMBER in kinds[i], STAMP.search(kinds[i]), len(kinds[i]) > 1) for i in data)
+        score = sum(4 if valued and timed else 1 if wide else 0.9 * valued for valued, timed, wide in worths)
         if score > 1.5 * best_score and (table := _table(separator, rows, kinds, data, column)):
             best, best_score = table, score
         if best_score > 2.7 * len(lines):
             break
     return best
-
-
-def _worth(kinds: str) -> float:
-    stamped, numbered = bool(STAMP.search(kinds)), NUMBER in kinds
-    return 4 if stamped and numbered else 1 if len(kinds) > 1 else 0.9 if numbered else 0
 
 
 def _data_rows(kinds: list[str]) -> list[int]:
@@ -190,13 +177,9 @@ def _is_log(rows: list[list[str]], kinds: list[str], own: list[int], *, named: b
 def _longest_table(rows: list[list[str]], headers: list[int], data: list[int]) -> list[int]:
     """The rows under the header that has most; a header that is repeated goes on with its table."""
     tables: dict[tuple[str, ...], list[int]] = {}
-    header: tuple[str, ...] = ()
-    is_data = set(data)
-    for i in sorted([*headers, *data]):
-        if i in is_data:
-            tables.setdefault(header, []).append(i)
-        else:
-            header = tuple(rows[i])
+    for i in data:
+        above = bisect(headers, i)
+        tables.setdefault(tuple(rows[headers[above - 1]]) if above else (), []).append(i)
     if len(tables) > 1 and len(tables.get((), ())) < 20:
         tables.pop((), None)
     return max(reversed(tables.values()), key=len, default=[])
@@ -230,15 +213,11 @@ def _why_not(lines: list[str], column: str | None) -> str:
     if any(map(_is_summary, by_separator)):
         return SUMMARY
     if 2 * sum(len(split(line, ",")) == 1 and line[0] == line[-1] == '"' for line in filled) > len(filled):
-        return (
-            "has each line in one quoted cell, as a spreadsheet of another locale saves it; give the original"
-        )
+        return "has each line in one quoted cell, as a foreign spreadsheet saves it; give the original"
     spaced = [line for line in filled[:-2] if not re.search(r"[\t;|]|,.*,", line)]
     if len(filled) > 3 and any(len(row := split(line, SPACE)) > 2 and is_header(row) for line in spaced):
         return "has columns between spaces that do not match their header; export it with tabs or semicolons"
     if any(is_header(row, column) and len(row) > 1 for rows in by_separator for row in rows[-2:]):
         return "has a header but no rows; export the log again"
-    return (
-        f"has no table of times and levels in its first {len(lines)} lines; a log has a header such as "
-        "time,LAeq and rows such as 2026-03-01 08:00:00,61.2"
-    )
+    example = "a header such as time,LAeq and rows such as 2026-03-01 08:00:00,61.2"
+    return f"has no table of times and levels in its first {len(lines)} lines; a log has {example}"

@@ -37,9 +37,7 @@ def read(table: Table, summaries: str, order: DateOrder | None) -> Stated:
     with suppress(InputError):
         zone = parse_zone(name) if (name := _value(table.heading, "time ?zone", r"[\w/+:-]+")) else None
     with suppress(InputError):
-        step = _value(
-            table.heading, "log(?:ger|ging)?[- ](?:interval|step|period)|period length", r"[^|\n)]+"
-        )
+        step = _value(table.heading, "log(?:g..g?)?[- ](?:interval|step|period)|period length", r"[^|\n)]+")
         step_s = parse_duration(re.sub(r"^(\d+):(\d+):([\d.,]+)$", r"\1h\2m\3s", step)) or None
     leq = _value(about, r"la?eq(?: ?[\[(]db\(?a?\)?[\])])?", r"\d{2,3}(?:[.,]\d+)?(?=\W*(?:db.*)?$)")
     leq_db = float(leq.replace(",", ".")) if leq else None
@@ -70,6 +68,6 @@ def _start_s(heading: str, order: DateOrder | None) -> float | None:
     cells = [cell for line in heading.split("\n") for cell in _ANOTHER_DATE.split(line)[0].split("|")]
     stamps = read_stamps(cells_of([re.sub(r"^[^\d:=]*[:=]", "", cell).strip() for cell in cells]))
     orders = [order] if order else ["dmy"] if b"." in stamps.marks else list(ORDERS)[:2]
-    days_s = np.array([midnights_s(stamps.day, each) for each in orders])
-    readings_s = (days_s + stamps.clock_s)[np.isfinite(days_s)]
+    readings_s = np.array([midnights_s(stamps.day, each) + stamps.clock_s for each in orders])
+    readings_s = readings_s[np.isfinite(readings_s)]
     return float(readings_s.max()) if len(np.unique(readings_s // DAY_S)) == 1 else None

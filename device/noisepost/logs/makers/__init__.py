@@ -72,4 +72,4 @@ def lines_of(file: BinaryIO) -> Iterator[list[str]]:
     for block in text_blocks(file):
         text = block.decode(errors="replace")
         separator = separator or max("\t;,", key=lambda mark: text.count(mark) * (1 if mark == "," else 3))
-        yield from filter(any, (split(line, separator) for line in text.split("\n")))
+        yield from filter(any, (split(line.rstrip(f" {separator}"), separator) for line in text.split("\n")))

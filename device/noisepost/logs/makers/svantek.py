@@ -15,7 +15,14 @@ from noisepost.logs.makers import Lines, Maker, lines_of, renamed
 
 _PROFILE = re.compile(r"(?i)\bp\d ?\(([acz])\b[^)]*\)")
 _PLAIN = renamed((r"\bmeasure_time\b", "duration (s)"), (_PROFILE.pattern, r"dB\1"))
-_RESULTS = {"TIME": "duration (s)", "LEQ": "L{}eq", "MAX": "L{}{}max", "MIN": "L{}{}min", "PEAK": "L{}peak"}
+_RESULTS = {
+    "TIME": "duration (s)",
+    "OVL": "overload",
+    "LEQ": "L{}eq",
+    "MAX": "L{}{}max",
+    "MIN": "L{}{}min",
+    "PEAK": "L{}peak",
+}
 
 
 def _names(table: Table) -> list[str]:
@@ -32,25 +39,25 @@ def _records(file: BinaryIO) -> Lines:
     weightings: dict[str, tuple[str, str]] = {}
     results: dict[str, list[str]] = {}
     profile, moment = None, ""
-    for first, *rest in lines_of(file):
-        if match := re.fullmatch(r"// Profile (\d)", first):
+    for cells in lines_of(file):
+        first, *rest = (cell.upper() for cell in cells)
+        if match := re.fullmatch(r"// PROFILE (\d)", first):
             weightings[f"P{match[1]}"] = ("".join(rest[:1]), "".join(rest[1:2])[:1])
-        elif first.endswith(" results") and rest and rest[0].startswith("profile"):
+        elif first.endswith(" RESULTS") and rest and rest[0].startswith("PROFILE"):
             results[f"P{rest[0][-1]}"] = rest[1:]
         elif first == "DT":
-            moment = " ".join(rest)
-            if profile is None:
-                fit = [
-                    name for name in results if weightings.get(name, "?")[0] == "A" and "LEQ" in results[name]
-                ]
-                if not fit:
-                    raise InputError("has no profile with an A-weighted LEQ; set the meter to save one")
-                profile = fit[0]
-                places = {name: i for i, name in enumerate(results[profile]) if name in _RESULTS}
-                has_overload = "OVL" in results[profile]  # It comes last, after any number of percentiles.
-                yield ["time", *(_RESULTS[name].format(*weightings[profile]) for name in places), "overload"]
-        elif first == profile and len(cells := list(filter(None, rest))) >= len(results[first]):
-            yield [moment, *(rest[i] for i in places.values()), cells[-1] if has_overload else ""]
+            moment = " ".join(rest[:2])
+        elif profile is None and weightings.get(first, "?")[0] == "A" and "LEQ" in results.get(first, ()):
+            profile, names = first, results[first]
+            places = {name: i for i, name in enumerate(names) if name in _RESULTS}
+            if "OVL" in names and "LNN" in names:  # It comes last, after any number of percentiles.
+                places["OVL"] = -1
+            yield ["time", *(_RESULTS[name].format(*weightings[first]) for name in places)]
+        if first == profile:
+            yield [moment, *(rest[i] if len(rest) >= len(names) else "?" for i in places.values())]
+            moment = ""
+    if profile is None:
+        raise InputError("has no record of a profile with an A-weighted LEQ; set the meter to save one")
 
 
 def _dump(_file: BinaryIO) -> Lines:

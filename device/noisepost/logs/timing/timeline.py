@@ -149,7 +149,8 @@ def _stamps(file: LogFile, ends_s: Floats, options: LogOptions) -> tuple[Stamps,
     if step_s >= 60 and np.all(np.abs(ends_s % step_s - step_s / 2) < 0.01):
         return "centre", " (inferred; see --stamps)"
     whole_days = np.all(np.abs(ends_s % DAY_S - [step_s, 0]) < steps.EXACT_S)
-    if whole_days or (file.clock.keeps == "elapsed" and abs(ends_s[0] - step_s) < steps.EXACT_S):
+    began_s = 0.0 if file.clock.keeps == "elapsed" else (file.stated.start_s or 0.0) % DAY_S or np.nan
+    if whole_days or abs((ends_s[0] - step_s) % DAY_S - began_s) < steps.EXACT_S:
         return "end", " (inferred; see --stamps)"
     return "start", " (assumed; see --stamps)"
 

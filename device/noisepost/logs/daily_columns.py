@@ -15,7 +15,7 @@ PERIODS = (
 )
 
 
-def columns_of(table: Table, clock: Clock) -> dict[int | None, int]:
+def choose(table: Table, clock: Clock) -> dict[int | None, int]:
     """The column of each of `PERIODS`; or, under None, one that names the period, and under 0 the level."""
     if clock.keeps != "dates" or not clock.columns:
         return {}
