@@ -37,7 +37,7 @@ class Reporter:
         checkpoints: bool = True,
         memory: SiteMemory | None = None,
     ) -> None:
-        self._settings = settings or ReportSettings()
+        self._settings = self._next_settings = settings or ReportSettings()
         self._checkpoints = checkpoints and self._settings.interval_s is not None
         self._memory = memory or SiteMemory()
         self._open: Interval | None = None
@@ -94,6 +94,10 @@ class Reporter:
         """Name the calibration in force, and the bandwidth of a band-limited chain, from this report on."""
         self._calibration, self._bandwidth_hz = calibration, bandwidth_hz
 
+    def change(self, settings: ReportSettings) -> None:
+        """Use `settings` from the next interval on. The open one ends as it began."""
+        self._next_settings = settings
+
     def note(self, event: Event) -> None:
         """Put an event into the next report."""
         self._events.append(event)
@@ -130,6 +134,7 @@ class Reporter:
 
     def _begin(self, inside_s: float, first_s: float) -> Interval:
         """Open the interval that holds `inside_s`, whose measurement starts at `first_s`."""
+        self._settings = self._next_settings
         start_s, end_s = self._settings.interval_around(float(inside_s))
         if math.isinf(end_s):
             start_s = float(first_s)
