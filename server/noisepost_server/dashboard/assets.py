@@ -1,12 +1,17 @@
-"""The scripts and styles: our own, and uPlot's from the wheel of `uplot-python`."""
+"""The scripts and styles: our own, and those of uPlot and Leaflet from the wheels that carry them."""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_PACKAGED = {
+    "uplot": ("static/uPlot.iife.js", "static/uPlot.min.css"),
+    "xstatic.pkg.leaflet": ("data/leaflet.js", "data/leaflet.css"),
+}
 
 
 @dataclass(frozen=True)
@@ -20,10 +25,12 @@ class Asset:
 
 @cache
 def assets() -> dict[str, Asset]:
-    """By file name. The package `uplot` is only looked up: importing it would load IPython."""
+    """By file name. The packages are only looked up: importing `uplot` would load IPython."""
     paths = [path for path in (Path(__file__).parent / "static").iterdir() if path.suffix in _TYPES]
-    if (spec := find_spec("uplot")) and spec.origin:
-        paths += [Path(spec.origin).parent / "static" / name for name in ("uPlot.iife.js", "uPlot.min.css")]
+    for package, names in _PACKAGED.items():
+        with suppress(ModuleNotFoundError):
+            if (spec := find_spec(package)) and spec.origin:
+                paths += [Path(spec.origin).parent / name for name in names]
     return {path.name: _asset(path) for path in paths if path.exists()}
 
 

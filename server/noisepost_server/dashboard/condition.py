@@ -4,39 +4,65 @@ from dataclasses import dataclass
 from typing import Literal
 
 from noisepost_server.dashboard import words
+from noisepost_server.model.alert import OF_NOISE, Kind
 from noisepost_server.model.terminal import Terminal
 
-_FAULTS = ("band_limited", "clock_unsynced", "implausible", "no_signal", "overload", "stuck", "uncalibrated")
+_FAULTS = ("band_limited", "clock_unsynced", "implausible", "microphone", "no_signal", "overload", "stuck")
+_DOWN: dict[Kind, str] = {
+    "duplicate_name": "Duplicate name",
+    "refused": "Refused",
+    "silence": "Silent",
+    "no_data": "No data",
+}
 
 
 @dataclass(frozen=True)
 class Condition:
-    """`tone` chooses a colour and a sign; `word` says the same."""
+    """`tone` chooses a colour and a sign, and `word` says the same. Nothing is awaited of an `idle` one."""
 
     word: str
-    tone: Literal["well", "doubt", "down"]
+    tone: Literal["well", "doubt", "down", "idle"]
     reasons: list[str]
 
+    @property
+    def needs_attention(self) -> bool:
+        return self.tone in ("doubt", "down")
 
-def condition_of(terminal: Terminal) -> Condition:
+
+def condition_of(terminal: Terminal, has_broker: bool = True) -> Condition:
     """Of the equipment. A noisy site is no fault."""
-    reasons = [alert.message for alert in terminal.alerts if alert.kind != "exceedance"]
-    reasons += map(words.sentence, terminal.health.problems) if terminal.health else []
-    if terminal.latest and (faults := [words.flag(f) for f in _FAULTS if f in terminal.latest.flags]):
+    if word := _idle(terminal, has_broker):
+        return Condition(word, "idle", [])
+    latest, kinds = terminal.latest, {alert.kind for alert in terminal.alerts}
+    reasons = [alert.message for alert in terminal.alerts if alert.kind not in OF_NOISE]
+    problems = map(words.sentence, terminal.health.problems) if terminal.health else ()
+    reasons += [text for text in problems if not any(text[1:-1] in told for told in reasons)]
+    if latest and (faults := [words.flag(f) for f in (*_FAULTS, "uncalibrated") if f in latest.flags]):
         reasons.append(f"Latest report: {', '.join(faults)}.")
     if terminal.missing:
         reasons.append(f"Reports that have not arrived: {terminal.missing:,}.")
-    if terminal.online is False:
+    if terminal.online is False and "duplicate_name" not in kinds:
         return Condition("Offline", "down", reasons)
-    if any(alert.kind == "silence" for alert in terminal.alerts):
-        return Condition("Silent", "down", reasons)
+    if word := next((word for kind, word in _DOWN.items() if kind in kinds), None):
+        return Condition(word, "down", reasons)
+    if latest and (latest.LAeq.value is None or not latest.measured_s):
+        return Condition("No data", "down", reasons or ["The latest report holds no level."])
     if reasons:
         return Condition("Check", "doubt", reasons)
-    if terminal.online:
-        return Condition("Online", "well", reasons)
-    return Condition("Reporting", "well", []) if terminal.latest else Condition("No report yet", "doubt", [])
+    if latest is None:
+        return Condition("No report yet", "doubt", [])
+    return Condition("Online" if terminal.online else "Reporting", "well", [])
 
 
-def exceeds(terminal: Terminal) -> bool:
-    """Whether the last finished period of any figure was above its limit."""
-    return any(judged.figure.verdict == "exceeds" for judged in terminal.verdicts.values())
+def _idle(terminal: Terminal, has_broker: bool) -> str | None:
+    """Why no reports are awaited."""
+    if terminal.retired:
+        return "Retired"
+    if not has_broker:
+        return "From logs"
+    if not terminal.deployed and terminal.site.id is not None:
+        return "No terminal"
+    if not terminal.deployed:
+        return "At no site"
+    was_heard = terminal.latest or terminal.last_received or terminal.online is not None or terminal.refused
+    return "From logs" if terminal.reports and not was_heard else None

@@ -7,9 +7,9 @@ from datetime import date
 from itertools import groupby
 
 from noisepost_server.config import Site
+from noisepost_server.indicators.clock import span_s
 from noisepost_server.indicators.compute import indicators
 from noisepost_server.indicators.days import midnight_ms
-from noisepost_server.indicators.periods import span_s
 from noisepost_server.indicators.spans import DAY, spans
 from noisepost_server.model.figure import By, Figure, Indicators
 from noisepost_server.store.database import Database
@@ -20,7 +20,7 @@ SHADES_DB = (45, 50, 55, 60, 65, 70, 75)
 
 @dataclass(frozen=True)
 class Day:
-    """A date's indicators. `open` names the figures whose end the reports have not yet reached."""
+    """A date's indicators. `open` names the figures whose period has not yet ended."""
 
     date: date
     item: Indicators
@@ -30,6 +30,14 @@ class Day:
         """None if it was not measured, or is not over."""
         figure: Figure | None = getattr(self.item, name)
         return None if name in self.open or figure is None or figure.value is None else figure
+
+    @property
+    def worst(self) -> str | None:
+        """The worst verdict of its four figures. While one is running, only an exceedance is known."""
+        item = self.item
+        verdicts = {figure.verdict for figure in (item.Lday, item.Levening, item.Lnight, item.Lden) if figure}
+        known = ("exceeds",) if self.open else ("exceeds", "undecided", "complies")
+        return next((word for word in known if word in verdicts), None)
 
     @property
     def shade(self) -> int | None:
@@ -49,7 +57,7 @@ def over_dates(database: Database, site: Site, by: By, first: date, last: date) 
 def days_of(
     database: Database, site: Site, first: date, last: date, reached_s: float = math.inf
 ) -> list[Day]:
-    """`reached_s` is where the terminal's reports end."""
+    """Periods that end after `reached_s` are open."""
     days = []
     for item in over_dates(database, site, "day", first, last):
         day = date.fromisoformat(item.label)

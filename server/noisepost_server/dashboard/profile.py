@@ -13,7 +13,11 @@ from noisepost.statistics.levels import Floats
 from noisepost_server.config import NEVER_COUNTED, Site
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.time_history import Chart, Reading
+from noisepost_server.dashboard.window import Window
+from noisepost_server.indicators.record import Record
+from noisepost_server.indicators.rolling import roll
 from noisepost_server.model.figure import Indicators
+from noisepost_server.store.database import Database
 
 _CLASSES = 20_000
 """Of 0.1 dB, with 0 dB in the middle: more than any report can reach."""
@@ -31,16 +35,26 @@ class Profile:
     tones: list[str]
 
 
-def of_readings(readings: Sequence[Reading], site: Site) -> Profile:
-    """Of those that count in the indicators; or else of those that only lack a calibration or a date."""
-    sound = [each for each in readings if _STILL_SOUND.issuperset(each.left_out_for(site))]
-    counted = [each for each in sound if not each.left_out_for(site)] or sound
+def of_window(database: Database, site: Site, window: Window, readings: Sequence[Reading]) -> Profile:
+    """Of the time that counts, to the second; or else of reports that only lack a calibration or a date."""
+    with database.read() as connection:
+        segment = Record(connection, site, *window.span_ms).segment(*window.span_ms, coarse=True)
+    if not segment.parts:
+        causes = ((each, each.left_out_for(site)) for each in readings)
+        return _of_readings([each for each, own in causes if own and _STILL_SOUND.issuperset(own)])
+    rollup, seconds = roll(segment), np.zeros(_CLASSES)
+    _add(seconds, rollup.first_class / 10, rollup.seconds)
+    bands = zip(rollup.band_names, rollup.band_sums.tolist(), strict=True)
+    return _profile(seconds, {name: 10 * math.log10(dose / time_s) for name, (dose, time_s) in bands if dose})
+
+
+def _of_readings(readings: Sequence[Reading]) -> Profile:
     seconds, doses, times_s = (
         np.zeros(_CLASSES),
         defaultdict[str, float](float),
         defaultdict[str, float](float),
     )
-    for reading in counted:
+    for reading in readings:
         if reading.histogram and (total := sum(reading.histogram.counts)):
             counts = np.array(reading.histogram.counts, np.float64)
             _add(seconds, reading.histogram.first_db, counts * reading.measured_s / total)

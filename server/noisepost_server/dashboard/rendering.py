@@ -9,9 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from noisepost.times import format_duration
-from noisepost_server.dashboard import words
+from noisepost_server.dashboard import standing, window, words
 from noisepost_server.dashboard.assets import assets
-from noisepost_server.dashboard.rows import listed
+from noisepost_server.dashboard.rows import budget_bar, listed
+from noisepost_server.model.site import Site
 from noisepost_server.web.roles import visitor
 
 _HEADERS = {
@@ -30,8 +31,15 @@ def link(page: str, /, *more: dict[str, Any], **parameters: Any) -> str:
     return f"{page}?{urlencode(given, safe=':')}" if given else page
 
 
-def _download(terminal: str, name: str, parameters: dict[str, str]) -> str:
-    return link(f"api/v1/terminals/{quote(terminal, safe='')}/{name}.csv", parameters)
+def page_of(site: Site, /, *more: dict[str, Any], **parameters: Any) -> str:
+    """The page of a site or of a terminal."""
+    return link(site.kind, {"id": site.id}, *more, parameters)
+
+
+def _download(record: Site | str, name: str, parameters: dict[str, str] | None = None) -> str:
+    """A name alone is a terminal's."""
+    kind, own = (record.kind, record.id) if isinstance(record, Site) else ("terminal", record)
+    return link(f"api/v1/{kind}s/{quote(own, safe='')}/{name}.csv", parameters or {})
 
 
 def _embedded(value: Any) -> Markup:
@@ -50,8 +58,11 @@ _TEMPLATES = Environment(
 _TEMPLATES.globals |= {
     "assets": assets,
     "link": link,
+    "page_of": page_of,
+    "windows": window,
     "download": _download,
     "words": words,
+    "rules": standing,
     "visitor": visitor.get,
 }
 _TEMPLATES.globals |= {"SIGNS": words.SIGNS, "FIGURES": words.FIGURES}
@@ -63,6 +74,7 @@ _TEMPLATES.filters |= {
     "duration": format_duration,
     "embedded": _embedded,
     "listed": listed,
+    "budget_bar": budget_bar,
     "thousands": "{:,}".format,
     "plain": "{:g}".format,
 }

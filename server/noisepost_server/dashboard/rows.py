@@ -1,63 +1,92 @@
 """The fleet's rows. A template is too slow for a thousand, so they are written and escaped here."""
 
 from collections.abc import Iterable
+from datetime import tzinfo
 from html import escape
 from urllib.parse import quote
 
 from markupsafe import Markup
 
-from noisepost_server.config import Site, Sites
-from noisepost_server.dashboard.condition import Condition
+from noisepost_server.dashboard import words
 from noisepost_server.dashboard.fleet_list import Row
-from noisepost_server.dashboard.words import FIGURES, NOTHING, SIGNS, between, level, margins, moment
-from noisepost_server.model.terminal import Terminal
-from noisepost_server.model.verdict import Judged
+from noisepost_server.dashboard.standing import CERTAIN, when
+from noisepost_server.dashboard.words import NOTHING, OUTLOOKS, SIGNS, between, level, moment
+from noisepost_server.model.terminal import Outlook, RuleState
+from noisepost_server.model.verdict import WindowVerdict
+
+_MOST_RUNNING, _MOST_FINISHED = 2, 4
 
 
-def listed(rows: Iterable[Row], sites: Sites) -> Markup:
+def listed(rows: Iterable[Row]) -> Markup:
     """A list item for each."""
-    return Markup(
-        "".join(
-            f"<li>{_who(terminal, condition)}{_live(terminal)}{_latest(terminal, sites[terminal.id])}"
-            f"{''.join(_judged(name, terminal.verdicts.get(name)) for name in FIGURES)}</li>"
-            for terminal, condition in rows
-        )
+    return Markup("".join(map(_row, rows)))
+
+
+def budget_bar(used: float) -> Markup:
+    """How much of a window's budget is used."""
+    return Markup(_bar(used))
+
+
+def _row(row: Row) -> str:
+    standing, zone = row.standing, row.site.zone
+    running = "".join(_running(*own, zone) for own in standing.running[:_MOST_RUNNING])
+    finished = "".join(_finished(*own, zone) for own in standing.finished[:_MOST_FINISHED])
+    return (
+        f"<li{' class=over' if standing.urgency == CERTAIN else ''}>{_who(row)}{_level(row)}"
+        f'<div class="windows">{running}{_more(len(standing.running) - _MOST_RUNNING)}</div>'
+        f'<div class="last">{finished}{_more(len(standing.finished) - _MOST_FINISHED)}</div></li>'
     )
 
 
-def _who(terminal: Terminal, condition: Condition) -> str:
-    link = f'<a href="terminal?id={quote(terminal.id, safe="")}">{escape(terminal.site.name)}</a>'
-    tag = ' <span class="tag">simulated</span>' if terminal.site.simulated else ""
+def _more(count: int) -> str:
+    return f'<small class="more">and {count} more</small>' if count > 0 else ""
+
+
+def _bar(share: float) -> str:
+    percent = min(max(share, 0), 1) * 100
+    return f'<svg class="bar" aria-hidden="true"><rect width="{percent:.0f}%" height="100%"/></svg>'
+
+
+def _who(row: Row) -> str:
+    site, condition = row.site, row.condition
+    link = f'<a href="site?id={quote(site.id, safe="")}">{escape(site.name)}</a>'
+    tag = ' <span class="tag">simulated</span>' if site.simulated else ""
     state = f'<span class="state {condition.tone}">{condition.word}</span>'
     return f'<div class="who">{link}{tag}<small>{state} {escape(" ".join(condition.reasons))}</small></div>'
 
 
-def _live(terminal: Terminal) -> str:
-    if (live := terminal.live) is None or live.LAeq is None:
-        return f'<div class="live">{NOTHING}</div>'
-    percent = min(max((live.LAeq - 20) / 80, 0), 1) * 100  # From 20 to 100 dB.
-    bar = f'<svg class="bar" aria-hidden="true"><rect width="{percent:.0f}%" height="5"/></svg>'
-    unit = "dB FS" if "uncalibrated" in live.flags else f"dB{bar}"
-    return f'<div class="live"><b>{level(live.LAeq)}</b> {unit}</div>'
+def _level(row: Row) -> str:
+    """The live level; without one, the latest report's and its time."""
+    live, latest = row.overview.live, row.overview.latest
+    if live and live.LAeq is not None:
+        unit = "dB FS" if "uncalibrated" in live.flags else "dB"
+        return f'<div class="live"><b>{level(live.LAeq)}</b> {unit}</div>'
+    word = "metered" if row.overview.metered else NOTHING
+    if latest is None or latest.LAeq.value is None or row.condition.tone == "idle":
+        return f'<div class="live">{word}</div>'
+    unit = "dB FS" if "uncalibrated" in latest.flags else "dB"
+    report = f"{level(latest.LAeq.value)} {unit} until {moment(latest.end, row.site.zone)}"
+    return f'<div class="live">{word}<small>{report}</small></div>'
 
 
-def _latest(terminal: Terminal, site: Site) -> str:
-    if (latest := terminal.latest) is None:
-        return f'<div class="latest">{NOTHING}</div>'
-    leq = latest.LAeq
-    doubt = "" if leq.reliable else f'<abbr title="{escape(leq.reason or "")}">*</abbr>'
-    told = (
-        "not measured" if leq.value is None else f"<b>{level(leq.value)}</b> {margins(leq, leq.value)}{doubt}"
+def _running(rule: RuleState, outlook: Outlook, window: WindowVerdict, zone: tzinfo) -> str:
+    so_far = "" if window.value is None else f"<b>{level(window.value)}</b> so far, "
+    left = [f"until {window.end.astimezone(zone):%H:%M}"]
+    if window.allowed_db is not None and window.measured_s:
+        left[0] = f"{words.allowed(window.allowed_db)} dB allowed {left[0]}"
+    bar = "" if window.budget_used is None else _bar(window.budget_used)
+    if window.budget_used is not None:
+        left.insert(0, f"{words.budget(window.budget_used)} used")
+    return (
+        f'<div class="{outlook}"><span class="verdict">{OUTLOOKS[outlook]}</span> {escape(rule.name)}: '
+        f"{so_far}limit {window.limit:g}{bar}<small>{', '.join(left)}</small></div>"
     )
-    return f'<div class="latest">{told} <small>{moment(latest.end, site.zone)}</small></div>'
 
 
-def _judged(name: str, judged: Judged | None) -> str:
-    if judged is None or (figure := judged.figure).verdict is None:
-        return f'<div class="unjudged">{NOTHING}</div>'
-    title = escape(
-        f"{judged.date}, expanded interval: {between(figure.expanded)}. {figure.verdict_reason or ''}"
+def _finished(rule: RuleState, window: WindowVerdict, zone: tzinfo) -> str:
+    title = escape(window.verdict_reason or "")
+    return (
+        f'<div class="{window.verdict}" title="{title}"><small>{escape(rule.name)}<br>{when(window, zone, True)}</small>'
+        f'<span class="verdict">{SIGNS[window.verdict]} {window.verdict}</span>'
+        f"<b>{level(window.value)}</b> / {window.limit:g}<small>{between(window.measured)}</small></div>"
     )
-    verdict = f'<span class="verdict {figure.verdict}">{SIGNS[figure.verdict]} {figure.verdict}</span>'
-    against = f"<b>{level(figure.value)}</b> / {figure.limit:g}"
-    return f'<div class="judged {name}" title="{title}">{against}{verdict}</div>'

@@ -14,8 +14,7 @@ from noisepost_server.config import NEVER_COUNTED, Site
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.window import DAY_S, Window, ticks
 from noisepost_server.indicators.compute import indicators
-from noisepost_server.indicators.periods import span_s
-from noisepost_server.indicators.spans import DAY, spans
+from noisepost_server.indicators.spans import spans
 from noisepost_server.model.figure import Figure, Indicators
 from noisepost_server.store import queries
 from noisepost_server.store.database import Database
@@ -100,8 +99,8 @@ def load(database: Database, site: Site, window: Window) -> TimeHistory:
 
 def _by_report(database: Database, site: Site, window: Window) -> TimeHistory:
     from_ms, to_ms = window.span_ms
-    within = queries.report_page(database, site.terminal, (from_ms, to_ms), MOST_REPORTS, newest_first=True)
-    before = queries.report_page(database, site.terminal, (-(2**62), from_ms), 1, newest_first=True)
+    within = queries.report_page(database, site, (from_ms, to_ms), MOST_REPORTS, newest_first=True)
+    before = queries.report_page(database, site, (-(2**62), from_ms), 1, newest_first=True)
     payloads = within.payloads + ([] if within.next else before.payloads)
     readings, steps, reached_s = [], [], window.from_s
     for reading in map(_READING.decode, reversed(payloads)):
@@ -116,7 +115,7 @@ def _report_step(reading: Reading, site: Site, from_s: float) -> Step:
     causes = reading.left_out_for(site)
     notes = [words.flag(word) for word in reading.flags if word not in causes]
     if causes:
-        notes.insert(0, f"left out of the indicators: {', '.join(map(words.flag, causes))}")
+        notes.insert(0, f"counts in no figure: {', '.join(map(words.flag, causes))}")
     label = words.stretch(reading.start, reading.end, site.zone)
     levels: Levels = {"LAeq": reading.LAeq, **_percentiles(reading.percentiles), "LAFmax": reading.LAFmax}
     shaded = bool(set(causes) - set(NEVER_COUNTED))  # Those two would shade the whole chart.
@@ -143,7 +142,8 @@ def _percentiles(estimates: dict[str, Any]) -> dict[str, Estimate]:
 def chart(steps: Sequence[Step], window: Window, shown: Iterable[str], limits: Sequence[Any]) -> Chart:
     """Each series has a point for each step: null, a bare level, or value, low, high and the doubt."""
     series = [
-        {"name": name, "points": [_point(step.levels.get(name)) for step in steps]} for name in _names(steps)
+        {"name": name, "meaning": words.meaning(name), "points": [_point(s.levels.get(name)) for s in steps]}
+        for name in _names(steps)
     ]
     return {
         "kind": "time_history",
@@ -173,17 +173,6 @@ def _point(level: Estimate | Figure | float | None) -> Any:
     return None if level.value is None else (level.value, level.low, level.high, doubt)
 
 
-def period_limits(site: Site, window: Window) -> list[tuple[float, float, float, str]]:
-    """From, to, the limit and its figure, for each day, evening and night that the window touches."""
-    first, last = window.dates
-    return [
-        (*span_s(site, first + count * DAY, name), site.limits[name], "LAeq")
-        for count in range(-1, (last - first).days + 1)
-        for name in words.figures(site.periods)
-        if name in site.limits and name != "Lden"
-    ]
-
-
 def flat_limits(site: Site, window: Window) -> list[tuple[float, float, float, str]]:
-    """The same for a chart of days, where each figure has its own series."""
+    """From, to, the limit and its series, for a chart of days, where each figure has its own series."""
     return [(window.from_s, window.to_s, limit_db, name) for name, limit_db in site.limits.items()]

@@ -1,16 +1,20 @@
 """The stretch of time that a page shows, and the ticks of its axis on the site's clock."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 
 from noisepost.errors import InputError
+from noisepost.reports import Event
 from noisepost.statistics.periods import instant_s
 from noisepost.times import parse_duration, parse_time, utc
 
 DAY_S = 86400
 PRESETS = {"10m": "10 min", "1h": "Hour", "24h": "Day", "7d": "Week", "30d": "Month", "365d": "Year"}
+AROUND_S = 900
+"""How much is shown on each side of a time that was asked for."""
 _LONGEST_DAYS = 3660
 _SHORTEST_S = 10
 _MONTH_S = 30 * DAY_S
@@ -52,8 +56,16 @@ class Window:
     @property
     def query(self) -> dict[str, str]:
         """As the pages and the API take it."""
-        start, end = (moment.isoformat().replace("+00:00", "Z") for moment in self.times)
-        return {"from": start, "to": end}
+        return {"from": self.instant(self.from_s), "to": self.instant(self.to_s)}
+
+    @property
+    def middle(self) -> datetime:
+        return utc((self.from_s + self.to_s) / 2)
+
+    @staticmethod
+    def instant(time_s: float) -> str:
+        """A time in an address."""
+        return utc(time_s).isoformat().replace("+00:00", "Z")
 
     def moved(self, lengths: int) -> "Window":
         """Earlier or later by its own length. Whole days stay whole when the clocks change."""
@@ -62,6 +74,54 @@ class Window:
             by = (end.date() - start.date()) * lengths
             return Window((start + by).timestamp(), (end + by).timestamp(), self.zone)
         return Window(self.from_s + lengths * self.length_s, self.to_s + lengths * self.length_s, self.zone)
+
+    def zoomed(self, factor: float) -> "Window":
+        """Longer or shorter about its middle, in whole seconds."""
+        middle_s = (self.from_s + self.to_s) / 2
+        half_s = min(max(self.length_s * factor, _SHORTEST_S), _LONGEST_DAYS * DAY_S - 2) / 2
+        return Window(round(middle_s - half_s), round(middle_s + half_s), self.zone)
+
+
+def around(time_s: float, zone: tzinfo) -> Window:
+    """Half an hour, with this time in its middle."""
+    return Window(round(time_s) - AROUND_S, round(time_s) + AROUND_S, zone)
+
+
+def of_event(event: Event, zone: tzinfo) -> Window:
+    """With two minutes before and after it."""
+    start_s = round(event.start.timestamp())
+    return Window(start_s - 120, start_s + round(min(event.duration_s, DAY_S)) + 120, zone)
+
+
+def between(start: datetime, end: datetime, zone: tzinfo) -> Window:
+    """From two times."""
+    return Window(start.timestamp(), end.timestamp(), zone)
+
+
+def readings_of(text: str, zone: tzinfo) -> list[float]:
+    """The instants that a time may mean: two in the hour that comes twice when the clocks go back."""
+    time_s, clock = parse_time(text, zone), datetime.fromisoformat(text.strip())
+    if clock.tzinfo:
+        return [time_s]
+    if (later_s := clock.replace(tzinfo=zone, fold=1).timestamp()) < time_s:
+        raise InputError(f"the site's clock never showed {clock:%H:%M} on {clock.date()}, as it went forward")
+    return sorted({time_s, later_s})
+
+
+def selected(start: str, end: str, shown: Window) -> Window | None:
+    """A stretch in whole seconds. A time that came twice is the one nearer to what is shown."""
+    if not (start or end):
+        return None
+    middle_s = (shown.from_s + shown.to_s) / 2
+    from_s, to_s = (
+        min(readings_of(text, shown.zone), key=lambda time_s: abs(time_s - middle_s)) if text else otherwise_s
+        for text, otherwise_s in ((start, shown.from_s), (end, shown.to_s))
+    )
+    if from_s >= to_s:
+        raise InputError("the stretch ends before it begins; choose an end that is after its start")
+    if to_s - from_s > _LONGEST_DAYS * DAY_S:
+        raise InputError("the stretch is too long; choose ten years or less")
+    return Window(math.floor(from_s), math.ceil(to_s), shown.zone)
 
 
 def chosen(start: str, end: str, last: str, zone: tzinfo, data_s: tuple[float, float]) -> Window:

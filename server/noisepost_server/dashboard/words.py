@@ -1,7 +1,7 @@
 """Figures, flags and times as the pages spell them."""
 
 import math
-from datetime import datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from typing import Protocol
 
 from noisepost.statistics.periods import Periods
@@ -10,14 +10,31 @@ NOTHING = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 FIGURES = {"Lday": "Day", "Levening": "Evening", "Lnight": "Night", "Lden": "Day-evening-night"}
 SIGNS = {"complies": "✓", "undecided": "?", "exceeds": "▲"}
+OUTLOOKS = {
+    "exceeds": "▲ exceeds",
+    "at_risk": "◆ at risk",
+    "on_course": "→ on course",
+    "unmeasured": "not measured",
+}
+_MEANINGS = {
+    "LAeq": "average level",
+    "LAFmax": "highest level",
+    "LAE": "all the sound, packed into one second",
+    "Lday": "average of the day",
+    "Levening": "average of the evening",
+    "Lnight": "average of the night",
+    "Lden": "24-hour average, with evening and night counted louder",
+}
 _FLAGS = {
     "band_limited": "the audible band is not covered",
     "calibrating": "calibration",
     "check_failed": "failed system check",
     "clock_step": "the clock jumped",
     "clock_unsynced": "the clock is not set",
+    "duplicate_name": "two terminals had this name",
     "gap": "has a gap",
     "implausible": "implausible levels",
+    "microphone": "microphone fault",
     "no_signal": "no signal",
     "non_stationary": "conditions changed",
     "overlap": "measured twice",
@@ -62,6 +79,16 @@ def between(bounds: Bounded | None) -> str:
     return f"{level(low)} or more" if high is None else f"{level(low)} to {level(high)}"
 
 
+def meaning(name: str) -> str:
+    """What a figure such as LAeq or L90 is, in a few plain words."""
+    return _MEANINGS.get(name) or f"exceeded {name[1:]}\N{NO-BREAK SPACE}% of the time"
+
+
+def allowed(level_db: float) -> str:
+    """Rounded down, so that holding it is safe."""
+    return level(math.floor(level_db * 10 + 1e-9) / 10)
+
+
 def flag(word: str) -> str:
     """A flag of a later release is shown as it is."""
     return _FLAGS.get(word, word.replace("_", " "))
@@ -77,6 +104,11 @@ def share(part: float) -> str:
     return f"{math.floor(part * 100 + 1e-9)}\N{NO-BREAK SPACE}%"
 
 
+def budget(used: float) -> str:
+    """The share of a budget, or how many times over."""
+    return share(used) if used < 10 else f"{used:,.0f} times"
+
+
 def moment(time: datetime, zone: tzinfo, seconds: bool = False) -> str:
     """On the site's clock."""
     try:
@@ -86,11 +118,22 @@ def moment(time: datetime, zone: tzinfo, seconds: bool = False) -> str:
     return f"{local.day} {local:%b %Y, %H:%M}" + (f":{local:%S}" if seconds else "")
 
 
-def stretch(start: datetime, end: datetime, zone: tzinfo) -> str:
-    """From and to on the site's clock, with no more than tells them apart."""
+def day(when: date) -> str:
+    """With its weekday, and with its year unless that is this one."""
+    return f"{when:%a} {when.day} {when:%b}" + ("" if when.year == date.today().year else f" {when.year}")
+
+
+def field(time: datetime, zone: tzinfo) -> str:
+    """As a form's field for a date and a time takes it."""
+    return f"{time.astimezone(zone):%Y-%m-%dT%H:%M:%S}"
+
+
+def stretch(start: datetime, end: datetime, zone: tzinfo, exact: bool = False) -> str:
+    """From and to on the site's clock, with no more than tells them apart; if `exact`, to the second."""
     first, last = start.astimezone(zone), end.astimezone(zone)
-    clock = "%H:%M:%S" if (first.second or last.second) and end - start < timedelta(hours=2) else "%H:%M"
-    if first.utcoffset() != last.utcoffset():
+    with_seconds = (first.second or last.second) and (exact or end - start < timedelta(hours=2))
+    clock = "%H:%M:%S" if with_seconds else "%H:%M"
+    if first.utcoffset() != last.utcoffset() or first.replace(fold=1 - first.fold).dst() != first.dst():
         clock += " %Z"
     last_day = "" if first.date() == last.date() else f"{last:%a} {last.day} {last:%b}, "
     return f"{first:%a} {first.day} {first:%b %Y}, {first:{clock}} to {last_day}{last:{clock}}"

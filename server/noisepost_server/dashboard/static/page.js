@@ -31,19 +31,24 @@ function morphNode(old, fresh) {
   }
 }
 
-async function refresh(part) {
-  const url = new URL(location.origin + location.pathname + location.search); // fetch refuses a user name.
-  url.searchParams.set("part", part.dataset.part);
+/** An answer is dropped if the address has changed meanwhile, as it does when a stretch is selected. */
+async function refresh(part, name = part.dataset.part) {
+  const asked = location.search;
+  const url = new URL(location.origin + location.pathname + asked); // fetch refuses a user name.
+  url.searchParams.set("part", name);
   const response = await fetch(url, { signal: AbortSignal.timeout?.(30000) });
   if (!response.ok) throw new Error(response.statusText);
   const fresh = document.createElement("template");
   fresh.innerHTML = await response.text();
+  if (asked !== location.search) return;
   morph(part, fresh.content);
   document.dispatchEvent(new Event("refreshed"));
 }
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const revision = () => document.querySelector("[data-revision]")?.dataset.revision;
+/** Nothing moves under someone who is dragging or filling in a form. */
+const isBusy = (part) => part.querySelector("[data-dragging], form :is(input, textarea):focus") !== null;
 const failing = new Set();
 
 /** A part with [data-follows] changes only when reports arrive, and is asked for only then. */
@@ -55,7 +60,7 @@ async function keepFresh(part) {
     await pause(waitMs);
     waitMs = 500;
     const current = revision();
-    if (document.hidden || (follows && current === shown)) continue;
+    if (document.hidden || (follows && (current === shown || isBusy(part)))) continue;
     const began = performance.now();
     try {
       await refresh(part);

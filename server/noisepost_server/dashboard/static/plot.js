@@ -47,7 +47,7 @@ function draw(figure, force = false) {
   const text = figure.firstChild.textContent;
   const width = figure.clientWidth;
   const before = drawn.get(figure);
-  const dragging = before?.plot.select.width > 0;
+  const dragging = "dragging" in figure.dataset;
   if (!force && (dragging || (before?.text === text && before.width === width))) return;
   before?.plot.destroy();
   figure.replaceChildren(figure.firstChild);
