@@ -1,7 +1,6 @@
 """The pages in a real browser, from a real server and broker."""
 
 import csv
-import subprocess
 from datetime import datetime
 from urllib.parse import quote
 
@@ -9,16 +8,17 @@ import pytest
 
 from tests.support import pages
 from tests.support.broker import Mosquitto
-from tests.support.browser import DESKTOP, PHONE, chart_data, chromium, visiting
+from tests.support.browser import DESKTOP, PHONE, chart_data, chromium, downloaded, text, visiting
 from tests.support.pages import BERLIN, ODD_ID, ODD_NAME, ODD_TEXT
-from tests.support.processes import require, wait_for
+from tests.support.processes import wait_for
 from tests.support.server import Peer, report, running
 
 ODD = quote(ODD_ID, safe="")
 TENTH = "/terminal?id=elm&from=2026-03-10&to=2026-03-10"
 PAGES = (
-    *("/", "/?q=nowhere", TENTH, "/terminal?id=elm&last=7d", "/terminal?id=elm&last=365d", "/report?id=elm"),
-    *(f"/{page}?id={name}" for page in ("terminal", "report") for name in (ODD, "raw", "ldn", "new")),
+    *("/", "/?q=nowhere", TENTH, "/site?id=elm&last=7d", "/site?id=elm&last=365d"),
+    *(f"/site?id={name}" for name in (ODD, "raw", "ldn", "new")),
+    *(f"/terminal?id={ODD}", f"/sheet?site={ODD}", "/sheet?terminal=elm"),
 )
 
 
@@ -47,10 +47,6 @@ def page(browser, town):
     with visiting(browser, town.url) as opened:
         yield opened
         assert opened.errors == []
-
-
-def text(locator):
-    return " ".join(locator.inner_text().split())
 
 
 def place(page, day, hour, minute=7):
@@ -99,8 +95,15 @@ def test_the_fleet_gives_each_state_and_verdict_in_words(page):
     page.goto("/")
     row = text(page.locator(".fleet li", has_text="Elm Street"))
     assert "simulated" in row
-    assert "50.0 (+0.5; \N{MINUS SIGN}0.5) 1 Apr 2026, 07:00" in row
-    assert "60.0 / 65 ✓ complies 60.0 / 60 ? undecided 50.0 / 45 ▲ exceeds 61.3 / 65 ✓ complies" in row
+    assert "50.0 dB until 1 Apr 2026, 07:00" in row
+    verdicts = [text(each) for each in page.locator(".fleet li", has_text="Elm").locator(".last > div").all()]
+    assert all("Tue 31 Mar" in each for each in verdicts)
+    assert [(each.split()[0], " ".join(each.split()[-8:-3])) for each in verdicts] == [
+        ("Lnight", "▲ exceeds 50.0 / 45"),
+        ("Levening", "? undecided 60.0 / 60"),
+        ("Lday", "✓ complies 60.0 / 65"),
+        ("Lden", "✓ complies 61.3 / 65"),
+    ]
     assert "No report yet" in text(page.locator(".fleet li", has_text="new"))
     page.get_by_role("link", name="above a limit").click()
     page.wait_for_url("**/?show=exceeding")
@@ -123,14 +126,15 @@ def test_names_and_all_that_a_terminal_says_stay_text(page):
     assert page.title().startswith(ODD_NAME)
     for where in (".readout .doubted", "ul.banner", "#events td small", ".health"):
         assert ODD_TEXT in page.locator(where).text_content()
-    download = page.request.get(page.get_by_role("link", name="events", exact=True).evaluate("a => a.href"))
-    assert len(download.text().splitlines()) == 2
+    assert len(downloaded(page, "Events").splitlines()) == 2
     page.goto(f"/?q={quote(ODD_TEXT)}")
     assert ODD_TEXT in text(page.locator(".empty"))
 
 
 def test_the_history_has_bands_and_hatching_and_leaves_a_gap_empty(page):
     page.goto(TENTH)
+    assert shades(page, 9, 52.2, 52.9) == [0]  # One band by default.
+    page.locator('.chooser [name="L90"]').click()
     (solid,) = shades(page, 9, 52.2, 52.9)  # Inside the interval of L90, which is 49 to 53 dB.
     assert solid > 0
     assert shades(page, 10, 50.5, 54.5) == shades(page, 10, 60.2, 64) == [0]
@@ -141,15 +145,16 @@ def test_the_history_has_bands_and_hatching_and_leaves_a_gap_empty(page):
 
 def test_pointing_tells_the_figures_and_why_they_are_in_doubt_on_the_sites_clock(page):
     page.goto(TENTH)
+    page.locator('.chooser [name="L90"]').click()
     page.locator("#time_history").scroll_into_view_if_needed()
     for hour, told in (
-        (9, "Tue 10 Mar 2026, 09:00 to 09:15 LAeq 60.0 (+0.5; -0.5) energy mean L90 51.0 (+2.0; -2.0)"),
+        (9, "Tue 10 Mar 2026, 09:00 to 09:15 LAeq 60.0 (59.5 to 60.5) average level L90 51.0 (49.0 to 53.0)"),
         (11, "No report for this time"),
-        (16, "left out of the indicators: rain"),
-        (14, "60.0 (+3.0; -3.0) not reliable: a few loud events"),
+        (16, "counts in no figure: rain"),
+        (14, "60.0 (57.0 to 63.0) average level; its band is not reliable: a few loud events"),
     ):
         page.mouse.move(*place(page, 10, hour))
-        assert told in text(page.locator(".readout")).replace("\N{MINUS SIGN}", "-")
+        assert told in text(page.locator(".readout"))
     page.locator('.chooser [name="L90"]').click()
     page.keyboard.press("ArrowLeft")
     assert "L90" not in text(page.locator(".readout"))
@@ -161,16 +166,16 @@ def test_a_range_is_chosen_by_dates_or_by_dragging_and_its_csv_follows(page):
     page.get_by_label("First date").fill("2026-03-09")
     page.get_by_label("Last date").fill("2026-03-11")
     page.get_by_role("button", name="Show").click()
-    page.wait_for_url("**to=2026-03-11")
+    page.wait_for_url("**to=2026-03-11#history")
     assert "Mon 9 Mar 2026, 00:00 to Thu 12 Mar, 00:00 · by hour" in text(page.locator("#history"))
-    days = page.request.get(page.get_by_role("link", name="days", exact=True).evaluate("a => a.href"))
-    assert len(list(csv.reader(days.text().splitlines()))) == 1 + 3
+    assert len(list(csv.reader(downloaded(page, "Days").splitlines()))) == 1 + 3
     page.locator("#time_history").scroll_into_view_if_needed()
     page.mouse.move(*place(page, 10, 6))
     page.mouse.down()
     page.mouse.move(*place(page, 10, 18), steps=3)
-    with page.expect_navigation():
-        page.mouse.up()
+    page.mouse.up()
+    with page.expect_navigation(url=lambda url: "start=" not in url):
+        page.get_by_role("link", name="Zoom in on it").click()
     data = chart_data(page, "time_history")
     assert data["to"] - data["from"] == pytest.approx(12 * 3600, abs=600)
     assert "each report" in text(page.locator("#history"))
@@ -181,7 +186,7 @@ def test_distribution_spectrum_calendar_and_events_show_what_was_sent(page):
     shares = {text[:2]: height for height, _, text, _ in chart_data(page, "distribution")["bars"] if height}
     assert shares == pytest.approx({"50": 100 * 32 / 87, "60": 100 * 55 / 87}, abs=0.001)  # Without the rain.
     assert "Prominent tone at 250 Hz" in text(page.locator("main"))
-    assert text(page.locator('#calendar a[title^="2026-03-29"]')).startswith("29 ✓ 61.3")
+    assert text(page.locator('#calendar a[title^="2026-03-29"]')).startswith("29 ▲ 61.3")  # Its night.
     assert "1 event: 1 by day" in text(page.locator("#events"))
     assert text(page.locator("#events tbody")) == "10 Mar 2026, 14:00:00 12s 88.8 95.5"
 
@@ -198,29 +203,6 @@ def test_seconds_of_an_uncalibrated_terminal_fill_the_chart_and_say_what_they_ar
         [0],
     )
     assert "imulated" not in text(page.locator("main"))
-
-
-@pytest.mark.parametrize("paper", ["A4", "Letter"])
-def test_the_monthly_report_prints_on_three_sheets_each_labelled_as_simulated(page, tmp_path, paper):
-    page.goto("/report?id=elm")
-    page.pdf(path=tmp_path / "report.pdf", format=paper)
-    command = [require("pdftotext", "poppler-utils"), "-layout", tmp_path / "report.pdf", "-"]
-    sheets = [
-        " ".join(sheet.split()) for sheet in subprocess.check_output(command, text=True).split("\f")[:-1]
-    ]
-    assert len(sheets) == 3
-    assert all("Simulated data" in sheet and "Elm Street, March 2026" in sheet for sheet in sheets)
-    assert "Tue 31 Mar" in sheets[1]
-    assert all(said in sheets[2] for said in ("Method", "15m (rain)", "level linearity ±0.8 rectangle"))
-
-
-def test_the_monthly_report_has_the_levels_and_verdicts_of_the_closed_form(page):
-    """Lden = 10 lg((12 x 10^6 + 4 x 10^6.5 + 8 x 10^6) / 24) = 61.3 dB."""
-    page.goto("/report?id=elm&month=2026-03")
-    assert page.locator("#verdicts td b").all_text_contents() == ["60.0", "60.0", "50.0", "61.3"]
-    verdicts = [word.split()[-1] for word in page.locator("#verdicts .verdict").all_text_contents()]
-    assert verdicts == ["complies", "undecided", "exceeds", "complies"]
-    assert text(page.locator("#tally tbody tr").nth(2)) == "▲ exceeds 0 0 31 0"
 
 
 def test_a_page_follows_new_reports_and_says_when_the_server_is_gone(browser, mosquitto, tmp_path):
@@ -249,18 +231,24 @@ def test_a_page_follows_new_reports_and_says_when_the_server_is_gone(browser, mo
     ("path", "status", "told"),
     [
         ("/terminal?id=oak", 404, "There is no terminal"),
+        ("/site?id=oak", 404, "There is no site"),
+        ("/sheet", 404, "There is no site"),
+        ("/sheet?site=new", 404, "Nothing has been measured"),
+        ("/site?id=new&part=stretch", 200, "No report has arrived yet"),
+        ("/site?id=elm&at=Tuesday", 422, "is not a time"),
+        ("/site?id=elm&at=2026-03-29T02:30", 422, "never showed 02:30"),
+        ("/site?id=elm&at=2026-10-25T02:30", 200, "this time came twice"),
+        ("/site?id=elm&at=1900-01-01T00:00", 200, "Nothing was measured in this range"),
+        ("/site?id=elm&start=2026-03-09&end=2026-03-01", 422, "ends before it begins"),
+        ("/site?id=elm&start=2026-01-01&end=2026-04-01", 200, "Select 32 days or less"),
+        ("/site?id=elm&start=1900-01-01&end=2200-01-01", 422, "ten years or less"),
         ("/terminal?id=%00", 404, "There is no terminal"),
-        ("/report", 404, "There is no terminal"),
         ("/terminal?id=elm&from=yesterday", 422, "is not a time"),
         ("/terminal?id=elm&from=2026-03-09&to=2026-03-01", 422, "ends before it begins"),
         ("/terminal?id=elm&last=999999999d", 422, "ten years or less"),
         ("/terminal?id=elm&last=nan", 422, "is not a duration"),
         ("/terminal?id=elm&from=1900-01-01&to=1900-01-02", 200, "Nothing was measured in this range"),
         ("/terminal?id=elm&from=2200-12-01&to=2200-12-31", 200, "Nothing was measured in this range"),
-        ("/report?id=elm&month=2026-13", 422, "is not a month"),
-        ("/report?id=elm&month=1900-01", 200, "Nothing that counts was measured"),
-        ("/report?id=elm&month=2199-12", 200, "No date of this month is over yet"),
-        ("/report?id=raw&month=2026-03", 200, "4s left out: not calibrated"),
         ("/?page=-1&show=nonsense", 200, "Elm Street"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 from noisepost.reports import Report
 from noisepost.times import parse_zone
 from noisepost_server.config import Sites
-from noisepost_server.dashboard import dates, fleet_list, monthly, time_history, window
+from noisepost_server.dashboard import dates, fleet_list, time_history, window
 from noisepost_server.store import ledger, schema, writer
 from tests.support import pages
 from tests.support.pages import BERLIN
@@ -46,30 +46,12 @@ def test_moving_a_whole_day_gives_a_whole_day_of_23_hours_too():
     assert day("2026-03-29").length_s == 23 * 3600
 
 
-def test_a_running_month_ends_with_its_last_finished_night_and_gets_verdicts(database):
-    store(database, pages.march())
-    month = monthly.month_of(
-        database, ELM, date(2026, 3, 1), datetime(2026, 3, 9, 6, tzinfo=BERLIN).timestamp()
-    )
-    assert (month.provisional, month.last) == (True, date(2026, 3, 7))
-    assert (month.total.Lnight.verdict, month.total.Lnight.coverage) == ("exceeds", 1)
-
-
 def test_a_period_that_is_not_over_shows_no_figure(database):
     store(database, pages.march())
     reached_s = datetime(2026, 3, 5, 21, tzinfo=BERLIN).timestamp()
     before, today = dates.days_of(database, ELM, date(2026, 3, 4), date(2026, 3, 5), reached_s)
     assert before.figure("Lden").value == pytest.approx(61.34, abs=0.005)
     assert (today.figure("Lday").value, today.figure("Levening"), today.figure("Lden")) == (60, None, None)
-
-
-def test_another_budget_is_not_given_the_defaults_lines(database):
-    store(database, [report(instrument={"plus_db": 3.0, "minus_db": 4.0}), report(terminal="ldn")])
-    own, default = (
-        dates.over_dates(database, SITES[name], "total", *[MARCH.date()] * 2) for name in ("elm", "ldn")
-    )
-    assert monthly.budget_of(own[0]) == ()
-    assert "calibration" in [line.name for line in monthly.budget_of(default[0])]
 
 
 def test_hours_stand_in_for_reports_that_retention_has_deleted(database):
@@ -97,7 +79,7 @@ def test_a_report_that_began_before_the_window_is_drawn_and_one_sent_twice_only_
 def test_a_large_fleet_is_paged_and_a_search_reaches_every_page(database):
     with database.write() as connection:
         ledger.enrol(connection, [f"pole-{number:04}" for number in range(1205)], 0.0)
-    parts = SimpleNamespace(database=database, sites=SITES)
+    parts = SimpleNamespace(database=database, sites=Sites(config_of()), config=config_of())
     second = fleet_list.fleet_list(parts, "", 2)
     assert (second.pages, len(second.groups["all"]), second.groups["all"][0][0].id) == (2, 205, "pole-1000")
     assert [row[0].id for row in fleet_list.fleet_list(parts, "1204", 2).groups["all"]] == ["pole-1204"]

@@ -40,5 +40,20 @@ def visiting(browser, url, viewport=DESKTOP, **options):
         yield page
 
 
+def text(locator):
+    return " ".join(locator.inner_text().split())
+
+
+def downloaded(page, button, *options):
+    """The CSV that a button on a site's page gives, with these options ticked."""
+    if not page.locator(".downloads[open]").count():
+        page.get_by_text("as CSV").click()
+    for option in options:
+        page.get_by_label(option).check()
+    with page.expect_download() as download:
+        page.get_by_role("button", name=button, exact=True).click()
+    return download.value.path().read_text(encoding="utf-8-sig")
+
+
 def chart_data(page, name):
     return json.loads(page.locator(f"#{name} > script").text_content())

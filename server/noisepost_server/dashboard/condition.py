@@ -34,9 +34,10 @@ def condition_of(terminal: Terminal, has_broker: bool = True) -> Condition:
     if word := _idle(terminal, has_broker):
         return Condition(word, "idle", [])
     latest, kinds = terminal.latest, {alert.kind for alert in terminal.alerts}
-    reasons = [alert.message for alert in terminal.alerts if alert.kind not in OF_NOISE]
-    problems = map(words.sentence, terminal.health.problems) if terminal.health else ()
-    reasons += [text for text in problems if not any(text[1:-1] in told for told in reasons)]
+    problems = terminal.health.problems if terminal.health else []
+    unlisted = (*OF_NOISE, "fault") if problems else OF_NOISE  # A `fault` repeats one of the problems.
+    reasons = [alert.message for alert in terminal.alerts if alert.kind not in unlisted]
+    reasons += map(words.sentence, problems)
     if latest and (faults := [words.flag(f) for f in (*_FAULTS, "uncalibrated") if f in latest.flags]):
         reasons.append(f"Latest report: {', '.join(faults)}.")
     if terminal.missing:

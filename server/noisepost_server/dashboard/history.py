@@ -25,7 +25,7 @@ _WHOLE_RANGE_S = 2.1 * DAY_S
 
 @dataclass(frozen=True)
 class History:
-    """The chart, and what is drawn on it. `notes` are the newest first, and only for those who may read them."""
+    """The chart, and what is drawn on it. `notes`, the latest first, are only for those who may read them."""
 
     found: TimeHistory
     chart: Chart

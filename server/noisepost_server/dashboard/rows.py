@@ -11,7 +11,7 @@ from noisepost_server.dashboard import words
 from noisepost_server.dashboard.fleet_list import Row
 from noisepost_server.dashboard.standing import CERTAIN, when
 from noisepost_server.dashboard.words import NOTHING, OUTLOOKS, SIGNS, between, level, moment
-from noisepost_server.model.terminal import Outlook, RuleState
+from noisepost_server.model.terminal import RuleState
 from noisepost_server.model.verdict import WindowVerdict
 
 _MOST_RUNNING, _MOST_FINISHED = 2, 4
@@ -61,22 +61,22 @@ def _level(row: Row) -> str:
     if live and live.LAeq is not None:
         unit = "dB FS" if "uncalibrated" in live.flags else "dB"
         return f'<div class="live"><b>{level(live.LAeq)}</b> {unit}</div>'
-    word = "metered" if row.overview.metered else NOTHING
+    word = "metered" if row.overview.metered else ""
     if latest is None or latest.LAeq.value is None or row.condition.tone == "idle":
-        return f'<div class="live">{word}</div>'
+        return f'<div class="live">{word or NOTHING}</div>'
     unit = "dB FS" if "uncalibrated" in latest.flags else "dB"
     report = f"{level(latest.LAeq.value)} {unit} until {moment(latest.end, row.site.zone)}"
     return f'<div class="live">{word}<small>{report}</small></div>'
 
 
-def _running(rule: RuleState, outlook: Outlook, window: WindowVerdict, zone: tzinfo) -> str:
+def _running(rule: RuleState, outlook: str, window: WindowVerdict, zone: tzinfo) -> str:
     so_far = "" if window.value is None else f"<b>{level(window.value)}</b> so far, "
     left = [f"until {window.end.astimezone(zone):%H:%M}"]
-    if window.allowed_db is not None and window.measured_s:
-        left[0] = f"{words.allowed(window.allowed_db)} dB allowed {left[0]}"
+    if window.allowed_db is not None and outlook not in ("waiting", "unmeasured"):
+        left[0] = f"{words.allowed(window.allowed_db)} dB allowed{words.held(window.figure)} {left[0]}"
     bar = "" if window.budget_used is None else _bar(window.budget_used)
     if window.budget_used is not None:
-        left.insert(0, f"{words.budget(window.budget_used)} used")
+        left.insert(0, words.budget(window.budget_used))
     return (
         f'<div class="{outlook}"><span class="verdict">{OUTLOOKS[outlook]}</span> {escape(rule.name)}: '
         f"{so_far}limit {window.limit:g}{bar}<small>{', '.join(left)}</small></div>"
@@ -86,7 +86,8 @@ def _running(rule: RuleState, outlook: Outlook, window: WindowVerdict, zone: tzi
 def _finished(rule: RuleState, window: WindowVerdict, zone: tzinfo) -> str:
     title = escape(window.verdict_reason or "")
     return (
-        f'<div class="{window.verdict}" title="{title}"><small>{escape(rule.name)}<br>{when(window, zone, True)}</small>'
+        f'<div class="{window.verdict}" title="{title}">'
+        f"<small>{escape(rule.name)}<br>{when(window, zone, brief=True)}</small>"
         f'<span class="verdict">{SIGNS[window.verdict]} {window.verdict}</span>'
         f"<b>{level(window.value)}</b> / {window.limit:g}<small>{between(window.measured)}</small></div>"
     )

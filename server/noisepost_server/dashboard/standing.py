@@ -12,7 +12,7 @@ from noisepost_server.dashboard import words
 from noisepost_server.dashboard.condition import Condition
 from noisepost_server.dashboard.window import DAY_S, Window
 from noisepost_server.model.rule import PERIOD_FIGURES
-from noisepost_server.model.terminal import Outlook, RuleState, Terminal
+from noisepost_server.model.terminal import RuleState, Terminal
 from noisepost_server.model.verdict import WindowVerdict
 from noisepost_server.store.database import Database
 from noisepost_server.verdicts.judge import judge
@@ -21,7 +21,7 @@ from noisepost_server.verdicts.windows import windows
 JUDGED_DAYS, _MOST_WINDOWS = 8, 1000
 CERTAIN, EXCEEDED, AT_RISK, CALM = range(4)
 """Ranks of urgency: a running window exceeds, the last one did, one is at risk, or none of these."""
-_OUTLOOKS = ("exceeds", "at_risk", "on_course", "unmeasured")
+_OUTLOOKS = ("exceeds", "at_risk", "on_course", "waiting", "unmeasured")
 _VERDICTS = ("exceeds", "undecided", "complies")
 
 
@@ -29,7 +29,7 @@ _VERDICTS = ("exceeds", "undecided", "complies")
 class Standing:
     """The rules with a running window, and those with a finished one; in each list the worst is first."""
 
-    running: list[tuple[RuleState, Outlook, WindowVerdict]]
+    running: list[tuple[RuleState, str, WindowVerdict]]
     finished: list[tuple[RuleState, WindowVerdict]]
 
     @property
@@ -51,11 +51,13 @@ def standing_of(overview: Terminal, condition: Condition) -> Standing:
     for rule in overview.rules:
         if rule.running and rule.state and not (condition.tone == "idle" and rule.state != "exceeds"):
             is_blind = rule.state == "on_course" and condition.tone == "down"
-            running.append((rule, "unmeasured" if is_blind else rule.state, rule.running))
+            is_new = rule.state == "unmeasured" and condition.tone == "well" and not rule.running.left_out_s
+            outlook = "unmeasured" if is_blind else "waiting" if is_new else rule.state
+            running.append((rule, outlook, rule.running))
     finished = [(rule, rule.last) for rule in overview.rules if rule.last]
     return Standing(
         sorted(running, key=lambda own: (_OUTLOOKS.index(own[1]), -(own[2].budget_used or 0))),
-        sorted(finished, key=lambda own: own[1].verdict != "exceeds"),
+        sorted(finished, key=lambda own: _VERDICTS.index(own[1].verdict)),
     )
 
 
@@ -102,4 +104,6 @@ def verdicts_in(
 
 
 def _worst_first(verdicts: Iterable[WindowVerdict]) -> list[WindowVerdict]:
-    return sorted(verdicts, key=lambda own: (_VERDICTS.index(own.verdict), -own.start.timestamp()))
+    """Those that are still open come last."""
+    ordered = sorted(verdicts, key=lambda own: (_VERDICTS.index(own.verdict), -own.start.timestamp()))
+    return sorted(ordered, key=lambda own: own.running and own.verdict != "exceeds")

@@ -1,7 +1,7 @@
 """Figures, flags and times as the pages spell them."""
 
 import math
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Protocol
 
 from noisepost.statistics.periods import Periods
@@ -14,6 +14,7 @@ OUTLOOKS = {
     "exceeds": "▲ exceeds",
     "at_risk": "◆ at risk",
     "on_course": "→ on course",
+    "waiting": "no report yet",
     "unmeasured": "not measured",
 }
 _MEANINGS = {
@@ -89,6 +90,11 @@ def allowed(level_db: float) -> str:
     return level(math.floor(level_db * 10 + 1e-9) / 10)
 
 
+def held(figure: str) -> str:
+    """What an allowed level needs said. That of an Lden is low, since it must do for the night too."""
+    return ", day and night," if figure == "Lden" else ""
+
+
 def flag(word: str) -> str:
     """A flag of a later release is shown as it is."""
     return _FLAGS.get(word, word.replace("_", " "))
@@ -106,7 +112,7 @@ def share(part: float) -> str:
 
 def budget(used: float) -> str:
     """The share of a budget, or how many times over."""
-    return share(used) if used < 10 else f"{used:,.0f} times"
+    return f"{share(used)} of the budget" if used < 10 else f"{used:,.0f} times the budget"
 
 
 def moment(time: datetime, zone: tzinfo, seconds: bool = False) -> str:
@@ -120,7 +126,9 @@ def moment(time: datetime, zone: tzinfo, seconds: bool = False) -> str:
 
 def day(when: date) -> str:
     """With its weekday, and with its year unless that is this one."""
-    return f"{when:%a} {when.day} {when:%b}" + ("" if when.year == date.today().year else f" {when.year}")
+    return f"{when:%a} {when.day} {when:%b}" + (
+        "" if when.year == datetime.now(UTC).year else f" {when.year}"
+    )
 
 
 def field(time: datetime, zone: tzinfo) -> str:

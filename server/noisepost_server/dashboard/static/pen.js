@@ -127,13 +127,13 @@ class Pen {
     });
   }
 
-  line({ name, points }) {
+  line({ name, points }, banded) {
     const [sure, unsure, risers] = [new Path2D(), new Path2D(), new Path2D()];
     points.forEach((point, index) => {
       if (point === null) return;
       const [value, , , doubt] = unpacked(point);
       const [left, right] = this.edges[index];
-      const path = doubt && right - left > 6 * this.ratio ? unsure : sure;
+      const path = banded && doubt && right - left > 6 * this.ratio ? unsure : sure;
       path.moveTo(left, this.y(value));
       path.lineTo(Math.max(right, left + 1), this.y(value));
       if (index && points[index - 1] !== null && this.steps[index][0] - this.steps[index - 1][1] < 0.01) {
@@ -176,9 +176,9 @@ function paint(plot, spec, { series, limits, usual, runs }) {
   pen.usual(usual);
   pen.leftOut();
   pen.notes(spec.notes ?? []);
-  series.forEach((each) => pen.band(each));
+  if (!runs.length) series.forEach((each) => pen.band(each));
   pen.trace(runs);
-  [...series].reverse().forEach((each) => pen.line(each));
+  [...series].reverse().forEach((each) => pen.line(each, !runs.length));
   pen.unusual(usual, spec.from, spec.to);
   pen.events(spec.events ?? []);
   if (spec.at) pen.moment(spec.at);

@@ -95,7 +95,7 @@ function chosen(spec, shown) {
 
 function levelsOf(spec, { series, runs, limits, usual }) {
   // A wild bound of an unreliable interval is cut off, and does not squeeze the rest.
-  const reach = ([value, low, high, doubt]) => (doubt ? [value - 1, value + 1] : [low ?? value, high ?? value]);
+  const reach = ([value, low, high, doubt]) => (doubt || runs.length ? [value - 1, value + 1] : [low ?? value, high ?? value]);
   return [
     ...series.flatMap(({ points }) => points.flatMap((point) => (point === null ? [] : reach(unpacked(point))))),
     ...runs.flatMap(([, , levels]) => levels.filter((level) => level !== null)),
