@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from noisepost.cli.output import print_table
-from noisepost.meter import Response
 from noisepost.meter._kernel import lib
+from tests.support.microphones import RESPONSES
 from tests.support.native import build, write_design
 
 RATE_HZ = 48_000
@@ -63,11 +63,11 @@ def cycles(instructions):
 def main():
     if missing := [tool for tool in TOOLS if not shutil.which(tool)]:
         sys.exit(f"install {', '.join(missing)} first")
-    response = Response((20, 1000, 20000), (-1, 0, 3))
     cases = {
         "Broadband": (False, None),
         "With bands": (True, None),
-        "With bands and a response": (True, response),
+        "With bands and a response": (True, RESPONSES["smooth"]),
+        "With bands and a rippled response": (True, RESPONSES["rippled"]),
     }
     rows = []
     with tempfile.TemporaryDirectory() as name:

@@ -19,14 +19,18 @@ import soundfile
 from scipy import signal
 
 from noisepost.cli.output import print_table
-from noisepost.meter import Meter, Response
+from noisepost.meter import Meter
 from noisepost.meter.bank import CENTRES_HZ, EDGE
 from noisepost.meter.weighting import F1_HZ, F2_HZ, F3_HZ, F4_HZ
+from tests.support.microphones import RESPONSES
 
 RATE_HZ = 48_000
 ROUNDS = 5
 INTEGERS = np.random.default_rng(0).normal(0, 2000, (10, RATE_HZ)).astype(np.int16)
 FLOATS = INTEGERS / 32768
+# These two have broad peaks, in which the kernel must look for clipping.
+RUMBLE = signal.lfilter([0.05], [1, -0.99], FLOATS)
+TONE = 0.1 * np.sin(2 * np.pi * 1000 * np.arange(FLOATS.size) / RATE_HZ).reshape(FLOATS.shape)
 LONG_FILE_S = 1800
 
 
@@ -97,11 +101,14 @@ def contenders(bands):
     found = {"scipy": (scipy_bands() if bands else scipy_broadband(), FLOATS)}
     if importlib.util.find_spec("phonometry"):
         found["phonometry"] = (phonometry_bands() if bands else phonometry_broadband(), FLOATS)
-    response = Response((20, 1000, 10000, 20000), (-1, 0, 3, 0))
     return found | {
         "kernel": (meter().feed, FLOATS),
         "kernel, 16 bit": (meter().feed, INTEGERS),
-        "kernel, with a response": (meter(response=response).feed, FLOATS),
+        "kernel, with a response": (meter(response=RESPONSES["four rows"]).feed, FLOATS),
+        "kernel, a rippled response": (meter(response=RESPONSES["rippled"]).feed, FLOATS),
+        "kernel, a jagged response": (meter(response=RESPONSES["jagged, to 0.1 dB"]).feed, FLOATS),
+        "kernel, low rumble": (meter().feed, RUMBLE),
+        "kernel, a tone": (meter().feed, TONE),
         "kernel, digital silence": (after_sound(meter()).feed, 0 * FLOATS),
         f"kernel, {meter(kernel='baseline').instructions}": (meter(kernel="baseline").feed, FLOATS),
         "kernel, scalar": (meter(kernel="reference").feed, FLOATS),
@@ -172,8 +179,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         files = write_noise(Path(folder, "short.wav"), 1), write_noise(Path(folder, "long.wav"), LONG_FILE_S)
         met = [
-            compare(False, *files, {"kernel": 8, "analyse": 4}),
-            compare(True, *files, {"kernel": 20, "analyse": 12}),
+            compare(False, *files, {"kernel": 8, "kernel, with a response": 5, "analyse": 4}),
+            compare(True, *files, {"kernel": 20, "kernel, with a response": 20, "analyse": 12}),
         ]
     sys.exit(0 if all(met) else 1)
 

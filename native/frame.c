@@ -42,7 +42,7 @@ static readings detect_frame(npk_meter *meter, size_t count, size_t grouped, siz
 }
 
 /* Full scale, or the top code of a coarser converter: one step below it, with all samples on such steps. */
-static bool is_overloaded(const double *x, size_t count, extremes range) {
+static bool reaches_full_scale(const double *x, size_t count, extremes range) {
     double step = 1 - larger(range.high, -range.low);
     if (step <= 0x1p-15) return true;
     if (step > 0x1p-7) return false;
@@ -112,7 +112,9 @@ void npk_measure(npk_meter *meter, bool whole, npk_frame *frame, double *bands) 
         if (meter->before == SOUND) meter->before = LOST;
         return;
     }
-    if (is_overloaded(meter->x, meter->filled, meter->range)) frame->flags |= NPK_OVERLOAD;
+    if (reaches_full_scale(meter->x, meter->filled, meter->range) ||
+        npk_is_clipped(meter->x, meter->filled, meter->range, meter->squares))
+        frame->flags |= NPK_OVERLOAD;
     stretch sound = npk_take_up(meter, meter->range.low == meter->range.high, whole);
     if (!sound.count) {
         frame->flags |= NPK_IMPLAUSIBLE;

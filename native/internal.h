@@ -124,7 +124,7 @@ struct npk_meter {
     size_t coming_count;
 
     double knots[2 * KNOT_RATE_HZ];             /* the predictor's workspace: a second and a frame */
-    double block[ZEROS + BLOCK], zeroed[BLOCK]; /* the bank's */
+    double block[ZEROS + BLOCK], zeroed[BLOCK]; /* the bank's; the correction borrows the first */
 };
 
 /* reference.c */
@@ -148,7 +148,10 @@ void npk_read_bank(npk_meter *meter, double share, double *bands);
 /* predict.c */
 double npk_invent_past(npk_meter *meter, const double *x, size_t count);
 
-/* waking.c */
+/* clipping.c */
+bool npk_is_clipped(const double *x, size_t count, extremes range, double *scratch);
+
+/* dc_offset.c */
 size_t npk_find_step(const double *x, size_t count, size_t ringing, size_t lasting);
 bool npk_is_draining(const double *x, size_t count);
 

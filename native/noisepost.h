@@ -30,12 +30,12 @@ enum {
     NPK_BAND_SECTIONS = 4, /* pole pairs in a band */
     NPK_ALLPASSES = 3,     /* in each of the two branches that halve the rate */
     NPK_RESONATORS = 48,   /* in the response correction, at most */
-    NPK_RESONATOR_SET = 8  /* their number is a multiple of this */
+    NPK_RESONATOR_SET = 4  /* their number is a multiple of this */
 };
 
 /* The bits of noisepost.flags.Flag that the kernel sets. */
 enum {
-    NPK_OVERLOAD = 1,     /* a sample reached full scale, or the top code of a converter of 8 bits or more */
+    NPK_OVERLOAD = 1,     /* a sample reached full scale or a converter's top code, or the waveform is clipped */
     NPK_IMPLAUSIBLE = 16, /* no figures: a value was not finite or absurdly large, or the converter is waking up */
     NPK_NO_SIGNAL = 32    /* the samples were all equal */
 };

@@ -42,6 +42,15 @@ INLINE double total(vec v) {
     return sum;
 }
 
+INLINE duo totals(vec a, vec b) {
+#if LANES == 4
+    vec pairs = (vec){a[0], b[0], a[2], b[2]} + (vec){a[1], b[1], a[3], b[3]};
+    return (duo){pairs[0], pairs[1]} + (duo){pairs[2], pairs[3]};
+#else
+    return (duo){a[0], b[0]} + (duo){a[1], b[1]};
+#endif
+}
+
 /* ---- Input ---- */
 
 static extremes copy(const double *values, size_t count, double *x) {
@@ -72,35 +81,52 @@ static extremes copy(const double *values, size_t count, double *x) {
     return found;
 }
 
-/* Runs one set of resonators from `first` on over x, and adds their outputs to `sum`, lane by lane. */
-INLINE void resonate(npk_meter *meter, int first, const double *x, size_t count, vec *sum) {
-    enum { WAYS = NPK_RESONATOR_SET / LANES };
-    const npk_correction *c = &meter->design.correction;
+/* ---- The response correction, across resonators ---- */
+
+enum { SET = NPK_RESONATOR_SET / LANES, MOST_WAYS = 4 }; /* vectors in a set, and in the registers at once */
+
+/* One sample. As in band_step, `older` becomes the newest. The stages are apart so that no step waits. */
+INLINE vec resonator_step(double x, int ways, const npk_correction *c, int first, const vec *newer, vec *older) {
+    vec out[MOST_WAYS];
+    UNROLLED for (int k = 0; k < ways; k++) older[k] = x - load(c->a2 + first + k * LANES) * older[k];
+    UNROLLED for (int k = 0; k < ways; k++) out[k] = load(c->b1 + first + k * LANES) * newer[k];
+    UNROLLED for (int k = 0; k < ways; k++) older[k] -= load(c->a1 + first + k * LANES) * newer[k];
+    UNROLLED for (int k = 0; k < ways; k++) out[k] += load(c->b0 + first + k * LANES) * older[k];
+    UNROLLED for (int k = 2; k < ways; k++) out[k - 2] += out[k];
+    if (ways > 1) out[0] += out[1];
+    return out[0];
+}
+
+/* Runs `ways` vectors of resonators from `first` on over x, and adds their outputs to y. */
+INLINE void resonate(npk_meter *meter, int first, int ways, const double *restrict x, size_t count,
+                     double *restrict y) {
+    const npk_correction c = meter->design.correction;
     double *old1 = meter->filters.resonator[0] + first, *old2 = meter->filters.resonator[1] + first;
-    vec w1[WAYS], w2[WAYS];
-    UNROLLED for (int k = 0; k < WAYS; k++) w1[k] = load(old1 + k * LANES), w2[k] = load(old2 + k * LANES);
-    for (size_t i = 0; i < count; i++) {
-        vec out = sum[i];
-        UNROLLED for (int k = 0; k < WAYS; k++) {
-            int at = first + k * LANES;
-            vec w = x[i] - load(c->a2 + at) * w2[k] - load(c->a1 + at) * w1[k];
-            out = out + load(c->b1 + at) * w1[k] + load(c->b0 + at) * w;
-            w2[k] = w1[k];
-            w1[k] = w;
-        }
-        sum[i] = out;
+    vec w1[MOST_WAYS], w2[MOST_WAYS];
+    UNROLLED for (int k = 0; k < ways; k++) w1[k] = load(old1 + k * LANES), w2[k] = load(old2 + k * LANES);
+    for (size_t i = 0; i + 1 < count; i += 2) {
+        vec one = resonator_step(x[i], ways, &c, first, w1, w2);
+        vec other = resonator_step(x[i + 1], ways, &c, first, w2, w1);
+        *(duo *)(y + i) += totals(one, other);
     }
-    UNROLLED for (int k = 0; k < WAYS; k++) store(old1 + k * LANES, w1[k]), store(old2 + k * LANES, w2[k]);
+    bool odd = count % 2;
+    if (odd) y[count - 1] += total(resonator_step(x[count - 1], ways, &c, first, w1, w2));
+    UNROLLED for (int k = 0; k < ways; k++)
+        store(old1 + k * LANES, odd ? w2[k] : w1[k]), store(old2 + k * LANES, odd ? w1[k] : w2[k]);
 }
 
 static void correct(npk_meter *meter, double *x, size_t count) {
-    double direct = meter->design.correction.direct;
-    for (size_t at = 0; at < count; at += SEGMENT) {
-        size_t length = fewer(SEGMENT, count - at);
-        vec sum[SEGMENT] = {0};
-        for (int first = 0; first < meter->design.resonators; first += NPK_RESONATOR_SET)
-            resonate(meter, first, x + at, length, sum);
-        for (size_t i = 0; i < length; i++) x[at + i] = direct * x[at + i] + total(sum[i]);
+    double direct = meter->design.correction.direct, *in = meter->block;
+    for (size_t at = 0; at < count; at += BLOCK) {
+        size_t length = fewer(BLOCK, count - at);
+        for (size_t i = 0; i < length; i++) in[i] = x[at + i], x[at + i] *= direct;
+        for (int first = 0; first < meter->design.resonators; first += MOST_WAYS * LANES) {
+            int ways = (meter->design.resonators - first) / LANES;
+            if (ways >= 4) resonate(meter, first, 4, in, length, x + at);
+            else if (ways == 3 && SET == 1) resonate(meter, first, 3, in, length, x + at);
+            else if (ways == 1 && SET == 1) resonate(meter, first, 1, in, length, x + at);
+            else resonate(meter, first, 2, in, length, x + at);
+        }
     }
 }
 

@@ -6,13 +6,10 @@ from pytest import approx
 
 from noisepost.errors import InputError
 from noisepost.meter import Response, read_response
+from noisepost.meter.correction import design_correction
 from tests.support.metering import analytic_db, assert_agree, figures, measure, noise, scene, tone
-
-
-def microphone_db(hz):
-    """A roll-off below 30 Hz and a rise of 4 dB around 10 kHz."""
-    return 10 * np.log10(hz**2 / (hz**2 + 30**2)) + 4 * np.exp(-(np.log(hz / 10000) ** 2) / 0.3)
-
+from tests.support.microphones import RESPONSES
+from tests.support.microphones import smooth_db as microphone_db
 
 HZ = np.geomspace(10, 24000, 200)
 MICROPHONE = Response(HZ, microphone_db(HZ) - 38.0)
@@ -35,9 +32,23 @@ def test_the_correction_leaves_a_calibrators_level_and_its_start_alone():
 
 
 @pytest.mark.parametrize("kernel", ["baseline", "fastest"])
-def test_the_vector_correction_agrees_with_the_scalar_one(kernel):
-    pair = [measure(scene(48000), bands=True, response=MICROPHONE, kernel=k) for k in (kernel, "reference")]
+@pytest.mark.parametrize("response", RESPONSES.values(), ids=RESPONSES)
+def test_the_vector_correction_agrees_with_the_scalar_one(kernel, response):
+    pair = [measure(scene(44100), 44100, response=response, kernel=k) for k in (kernel, "reference")]
     assert_agree(*pair, 0.01, impulse_within_db=0.03)
+
+
+@pytest.mark.parametrize("rate_hz", [16000, 48000, 192000])
+@pytest.mark.parametrize("name", RESPONSES)
+def test_a_short_filter_follows_the_file_between_the_frequencies_that_it_was_fitted_at(name, rate_hz):
+    found = design_correction(rate_hz, RESPONSES[name])
+    hz = np.geomspace(10, min(20000, 0.45 * rate_hz), 4001)
+    delay = np.exp(-2j * np.pi * hz / rate_hz)[:, None]
+    gain = found.direct + ((found.b0 + found.b1 * delay) / (1 + (found.a1 + found.a2 * delay) * delay)).sum(1)
+    assert np.abs(20 * np.log10(np.abs(gain)) + RESPONSES[name].deviation_db(hz)).max() < 0.12
+    assert all(np.abs(np.roots([1, *pair])).max() < 1 for pair in zip(found.a1, found.a2, strict=True))
+    if rate_hz == 48000 and name in ("four rows", "smooth"):
+        assert len(found.b0) == 8
 
 
 def test_a_response_that_cannot_be_undone_gets_a_warning(caplog):
