@@ -33,7 +33,7 @@ def installed(root, *options, **more):
 
 
 def test_the_scripts_pass_shellcheck():
-    done = run(require("shellcheck", "shellcheck"), DEPLOY / "install.sh", DEPLOY / "noisepost")
+    done = run(require("shellcheck", "shellcheck"), DEPLOY / "install.sh", *DEPLOY.glob("noisepost*"))
     assert done.returncode == 0, done.stdout
 
 
@@ -86,7 +86,27 @@ def test_an_upgrade_keeps_configuration_state_and_the_release_before(tmp_path, o
     assert (root / "var/lib/noisepost/reports").read_text() == "a month"
     assert (root / "opt/noisepost/current").resolve() == other_venv
     assert (root / "opt/noisepost/previous").resolve() == Path(sys.prefix).resolve()
-    assert not list((root / "opt/noisepost/releases").iterdir())
+    assert (root / "opt/noisepost/releases/stale").exists()  # Nothing has shown that the new one measures.
+
+
+def test_a_battery_clock_gets_its_overlay_once_and_for_every_model(tmp_path):
+    (firmware := tmp_path / "boot/firmware/config.txt").parent.mkdir(parents=True)
+    firmware.write_text("[pi4]\narm_boost=1")
+    for chip in ("pcf8523", "ds3231"):
+        installed(tmp_path, "--rtc", chip)
+    lines = [line for line in firmware.read_text().splitlines() if not line.startswith("#")]
+    assert lines == [
+        *("[pi4]", "arm_boost=1", "[all]", "dtparam=i2c_arm=on", "dtoverlay=i2c-rtc,ds3231"),
+        *("[pi5]", "dtparam=rtc=off", "[all]"),
+    ]
+    assert (tmp_path / "etc/systemd/system/fake-hwclock.service").readlink() == Path("/dev/null")
+
+
+def test_a_template_does_not_start_until_it_has_a_name(tmp_path):
+    installed(tmp_path, "--template")
+    assert (tmp_path / "etc/noisepost/unnamed").exists()
+    assert "\nConditionPathExists=!/etc/noisepost/unnamed\n" in UNIT.read_text()
+    assert (tmp_path / "etc/systemd/system/multi-user.target.wants/noisepost-first-boot.service").is_symlink()
 
 
 def test_a_release_that_cannot_read_the_configuration_is_not_switched_to(tmp_path, other_venv):
@@ -104,6 +124,8 @@ def test_a_release_that_cannot_read_the_configuration_is_not_switched_to(tmp_pat
         (["--sorce", "alsa"], "unknown option --sorce"),
         (["--source", "usb"], "give alsa, ads1x15 or street"),
         (["--terminal"], "needs a value"),
+        (["--rtc", "ds323"], "give pi5, ds1307"),
+        (["--rtc", "ds3231"], "config.txt"),
         (["--terminal", "a/b"], "terminal"),
         (["--venv", "nowhere"], "has no bin/noisepost"),
     ],
