@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -47,6 +48,8 @@ class Bench:
             passed = False
         else:
             passed = True
+            if name == "clone":  # It is another terminal now.
+                self.guest.cut_power()
         click.echo(f"{name} {'passed' if passed else 'FAILED'} in {time.monotonic() - began_s:.0f} s")
         return passed
 
@@ -87,10 +90,11 @@ def main(names, suite, archive):
         kmod="depmod", cpio="cpio", e2fsprogs="mke2fs", dosfstools="mkfs.vfat", mtools="mcopy",
         openssh_client="ssh-keygen", gcc_aarch64_linux_gnu=bundle.COMPILER,
     )  # fmt: skip
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # So that QEMU and the broker end too.
     system = image.system(suite)
     folder = Path(tempfile.mkdtemp(prefix="run-", dir=image.FOLDER))
     archive = archive or bundle.build(folder, [suite])
-    names = [name for name in SCENARIOS if name in (names or SCENARIOS.keys() - {"selftest"})]
+    names = list(names) or [name for name in SCENARIOS if name != "selftest"]
     if not (system / archive.stem).exists() and names[0] not in ON_A_BLANK_CARD:
         names.insert(0, "install")
     image.payload(folder / "payload.img", archive, image.released(suite) if "upgrade" in names else None)
