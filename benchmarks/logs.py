@@ -103,7 +103,7 @@ def main() -> None:
         write_workbook(book := path.with_suffix(".xlsx"))
         print(
             "analyse of a workbook with a day of seconds: {:.2f} s, {:.0f} MB".format(
-                *measure("analyse", book)
+                *min(measure("analyse", book) for _ in range(3))
             )
         )
         print(f"{'log':28}{'command':9}{'days':>5}{'CPU s':>8}{'MB':>7}")

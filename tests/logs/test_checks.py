@@ -33,6 +33,7 @@ def test_stations_one_after_the_other_are_not_merged(read):
         read(content)
     with pytest.raises(InputError, match="no station 'west'"):
         read(content, station="West")
+    assert len(read(content, station="all").levels) == 340
     assert read(content, station="south gate").is_the_standard_log()
     assert read(content.replace("Site", "Where"), station="where=South Gate").is_the_standard_log()
 

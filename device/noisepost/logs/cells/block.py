@@ -104,20 +104,26 @@ def shape_of(cell: str) -> bytes:
 def shapes(cells: Cells) -> Iterator[tuple[bytes, slice | NDArray[np.intp]]]:
     """Each shape, in lower case, with the rows that have it."""
     digits = cells - np.uint8(ord("0"))
-    words = (cells - digits * (digits < 10)).view(np.uint64)
-    changes = np.zeros(len(words) - 1, bool)
-    for word in words.T:
-        changes |= word[1:] != word[:-1]
-    if not changes.any():
+    zeroed = cells - digits * (digits < 10)
+    words, firsts = zeroed.view(np.uint64), run_starts(zeroed, cells.shape[1])
+    if len(firsts) == 1:
         yield words[0].tobytes().rstrip(b"\0").lower(), slice(None)
         return
-    firsts = np.flatnonzero(np.concatenate(([True], changes)))
     keys = words[firsts].view(np.uint64 if words.shape[1] == 1 else f"S{cells.shape[1]}").ravel()
     _, examples, group = np.unique(keys, return_index=True, return_inverse=True)
     group = np.repeat(group.astype(np.min_scalar_type(len(examples))), np.diff(firsts, append=len(words)))
     members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
     for example, rows in zip(firsts[examples], members, strict=True):
         yield words[example].tobytes().rstrip(b"\0").lower(), rows
+
+
+def run_starts(cells: Cells, width: int) -> NDArray[np.intp]:
+    """The rows whose first `width` bytes are not those of the row before."""
+    changes, masks = np.zeros(len(cells) - 1, bool), _KEEP[width].view(np.uint64)
+    for word, mask in zip(cells.view(np.uint64).T, masks[masks > 0], strict=False):
+        word = word & mask if ~mask else word
+        changes |= word[1:] != word[:-1]
+    return np.flatnonzero(np.append(True, changes))
 
 
 def digits_at(cells: Cells, places: Sequence[int]) -> Floats:

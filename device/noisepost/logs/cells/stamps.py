@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from noisepost.logs.cells.block import Cells, digits_at, shapes
+from noisepost.logs.cells.block import Cells, digits_at, run_starts, shapes
 from noisepost.logs.cells.dates import DAY_S, DayCodes, day_codes, midnights_s
 from noisepost.meter.frames import Floats
 
@@ -121,7 +121,10 @@ def read_stamps(cells: Cells, *, clock_only: bool = False) -> Stamps:
             own = cells[rows]
             clock_s = _clock_s(own, form.clock) if form.clock else np.zeros(len(own))
             if form.date:
-                stamps.day[rows] = day = _day(own, form.date)
+                firsts = run_starts(own, form.date.end())
+                stamps.day[rows] = day = np.repeat(
+                    _day(own[firsts], form.date), np.diff(firsts, append=len(own))
+                )
                 clock_s[(day == 0) | (clock_s > 86400)] = np.nan
                 stamps.marks.add(form.date.groupdict().get("mark", b""))
             if form.clock:

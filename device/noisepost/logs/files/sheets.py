@@ -6,8 +6,9 @@ It imports nothing of ours, so that it starts quickly.
 
 import json
 import sys
-from collections.abc import Callable
-from datetime import timedelta
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime, timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,15 @@ def _duration(value: timedelta) -> str:
 _SPELLINGS: dict[type, Callable[[Any], str]] = {
     str: lambda text: text and text.translate(_ONE_CELL),
     float: lambda number: repr(number).removesuffix(".0"),
+    datetime: datetime.isoformat,
     timedelta: _duration,
 }
+
+
+def _spelt(column: Sequence[Any]) -> Iterable[str]:
+    if len(kinds := set(map(type, column))) == 1:
+        return map(_SPELLINGS.get(kinds.pop(), str), column)
+    return [_SPELLINGS.get(type(cell), str)(cell) for cell in column]
 
 
 def write_sheets(path: Path, wanted: str | None, columns: int, line_bytes: int) -> dict[str, str] | str:
@@ -44,11 +52,12 @@ def write_sheets(path: Path, wanted: str | None, columns: int, line_bytes: int) 
             return f"has a sheet with more than the limit of {columns} columns; a log has a row for each time"
         indent = "\t" * min(cells.start[1], columns) if cells.start else ""
         with target.open("w", encoding="utf-8", errors="replace") as file:
-            for row in cells.iter_rows() if cells.start else ():
-                line = "\t".join([_SPELLINGS.get(type(cell), str)(cell) for cell in row])
-                if len(line) > line_bytes:
+            rows = cells.iter_rows() if cells.start else iter(())
+            while batch := list(islice(rows, 500)):
+                lines = list(map("\t".join, zip(*map(_spelt, zip(*batch, strict=True)), strict=True)))
+                if max(map(len, lines)) > line_bytes:
                     return f"has a row longer than the limit of {line_bytes} characters; shorten it"
-                file.write((indent + line).rstrip("\t") + "\n")
+                file.write("".join([(indent + line).rstrip("\t") + "\n" for line in lines]))
         files[name] = str(target)
         del cells
     return files

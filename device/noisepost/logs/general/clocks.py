@@ -142,6 +142,7 @@ def _numeric_date(table: Table, numeric: list[int]) -> Clock | None:
 
     def from_parts(block: Block) -> Stamps:
         year, month, day = (read_numbers(block.column(i)).values for i in parts)
+        year = np.where(year % 1 > 0, year.clip(0, 9) * 1000, year)  # As in 2.026.
         known = (year >= 0) & (year < 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
         codes = day_codes(*(np.where(known, part, 0).round() for part in (year, month, day)))
         return replace(Stamps.of(np.zeros(len(block))), day=codes)

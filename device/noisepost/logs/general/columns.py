@@ -138,7 +138,9 @@ def _found(table: Table, quantities: dict[int, Quantity], free: list[int], has_b
     if len(values) == 1 or (len(numeric) == 1 and not table.word(numeric[0])):
         return (values or numeric)[0]
     known = [i for i in numeric if i in quantities]
-    unknown = [i for i in numeric if i not in known and not re.search(r"hz|^(?:no|nr|#)$", table.word(i))]
+    unknown = [
+        i for i in numeric if i not in known and not re.search(r"hz|\b(?:no|nr|id|lat|lon)\b", table.word(i))
+    ]
     if running := [i for i in known if table.word(i).startswith("running laeq")]:
         raise InputError(f"has only the Leq since the start; for its total, give --column {running[0] + 1}")
     weightings = "- or ".join(sorted({quantities[i].weighting.upper() for i in known} & {"C", "Z"}))

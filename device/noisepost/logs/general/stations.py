@@ -20,15 +20,15 @@ _STATION = re.compile(
 
 
 class Stations:
-    """`wanted` is a value in a column that names stations, or COLUMN=VALUE."""
+    """`wanted` is a value in a column that names stations, or COLUMN=VALUE, or `all`."""
 
     def __init__(self, table: Table, clock: Clock, wanted: str | None) -> None:
         name, _, value = (wanted or "").rpartition("=")
-        self._table, self._wanted = table, value.strip().casefold()
+        self._table, self._wanted = table, value.strip().casefold() * (wanted != "all")
         named = [i for i, each in enumerate(table.names) if _STATION.fullmatch(words(each))]
         if len({tuple(row[i] for i in clock.columns) for row in table.sample}) == len(table.sample) > 2:
             named = [i for i in named if wanted or not self._counts_rows(i)]
-        columns = [table.column(name)] if name else named
+        columns = [table.column(name)] if name else named * (wanted != "all")
         self._seen: dict[int, dict[str, None]] = {i: {} for i in columns if i not in clock.columns}
         self._kept: dict[int, set[str]] = {i: set() for i in self._seen}
 

@@ -9,25 +9,28 @@ from typing import BinaryIO
 from noisepost.errors import InputError
 from noisepost.logs.makers import Lines, Maker, lines_of, renamed
 
+_FACTS = ("start time", "measurement time", "over", "under")
+
 
 def _blocks(file: BinaryIO) -> Lines:
     """`Address` begins a block. Its `Leq` line is one value, or one for each of the names above it."""
     block: dict[str, list[str]] = {}
     header = None
     for first, *rest in _closed(file):
-        if first == "Address" and "Leq" in block:
-            levels = dict(zip(block.get("", ["Main"]), block["Leq"], strict=False))
-            if header is None:
-                header = ["Main", *(name for name in levels if name.endswith("Hz"))]
-                yield ["Start Time", "Measurement Time", "Over", "Under", "Leq", *header[1:]]
-            facts = [
-                "".join(block.get(name, [])[:1])
-                for name in ("Start Time", "Measurement Time", "Over", "Under")
-            ]
-            yield [*facts, *(levels.get(name, "") for name in header)]
-        if first == "Address":
+        key = first.casefold().rstrip(".:")
+        if key == "address" and "start time" in block:
+            names = [name.casefold() for name in block.get("", ["main"])]
+            levels = dict(zip(names, block.get("leq", ()), strict=False))
+            if header is None and levels:
+                header = ["main", *(name for name in levels if name.endswith("hz"))]
+                yield [*_FACTS, "Leq", *header[1:]]
+            if header:
+                yield ["".join(block.get(name, [])[:1]) for name in _FACTS] + [
+                    levels.get(n, "") for n in header
+                ]
+        if key == "address":
             block = {}
-        block.setdefault(first, rest)
+        block.setdefault(key, rest)
     if header is None:
         raise InputError("has Rion records, but none with a line of Leq; set the meter to store Leq")
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime
-from itertools import islice
+from itertools import islice, takewhile
 from typing import BinaryIO
 
 from noisepost.errors import InputError
@@ -20,16 +20,16 @@ def _lines(file: BinaryIO) -> Iterator[str]:
 
 
 def _levels(file: BinaryIO) -> Lines:
-    title = [line for line in islice(_lines(file), 20) if line[0].isalpha()]
-    count = sum(1 for _ in _lines(file)) - len(title)
+    title = list(takewhile(lambda line: "recorded values" not in line.lower(), islice(_lines(file), 100)))
+    count = sum(1 for _ in _lines(file)) - len(title) - 1
     try:
-        moments = re.findall(_MOMENT, "\n".join(title), re.M)
+        moments = re.findall(_MOMENT, "\n".join(title), re.I | re.M)
         start, end = (datetime.fromisoformat("{}-{}-{}T{}:{}:{}".format(*parts)) for parts in moments)
     except ValueError:
         raise InputError("has no readable Start Time and End Time in its title; export it again") from None
-    yield from ([line] for line in title if line.startswith("Leq"))
+    yield from ([line] for line in title if line.lower().startswith("leq"))
     yield ["time", "level"]
-    for i, level in enumerate(islice(_lines(file), len(title), None)):
+    for i, level in enumerate(islice(_lines(file), len(title) + 1, None)):
         yield [(start + (end - start) * (i / count)).isoformat(" ", "microseconds"), level]
 
 
