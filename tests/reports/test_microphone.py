@@ -12,7 +12,7 @@ from noisepost.meter import frames_of_rows
 from noisepost.meter.frames import Frames
 from noisepost.reports import Reporter, ReportSettings, SiteMemory
 from noisepost.reports.stuck import flag_stuck
-from tests.support import faults, learning
+from tests.support import faults, learning, scenes
 from tests.support.signals import EIGHT, lively, rows
 
 CRACKLES = "Hiss, a 20 ms crackle every half-hour"
@@ -50,9 +50,7 @@ def test_in_a_file_a_fault_is_flagged_from_its_start(size):
     assert np.diff(flagged_s).max() < 0.13
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in faults.NIGHTS if "an hour" in name or "transformer" in name]
-)
+@pytest.mark.parametrize("name", [name for name in faults.NIGHTS if "an hour" in name or "town" in name])
 def test_a_steady_source_among_other_sounds_is_no_fault(name):
     frames = faults.heard((faults.NIGHTS[name], 70), rate_hz=8000)
     assert not list(microphone.alarms(frames)) and not list(microphone.alarms(faults.without_bands(frames)))
@@ -63,6 +61,13 @@ def test_a_log_of_hiss_with_crackles_is_stuck(step_s):
     levels_db = np.random.default_rng(0).normal(30, 0.04, 8 * 3600 // step_s).round(1)
     levels_db[7 :: 1800 // step_s] = 55
     assert microphone.flagged_s(runs(rows(levels_db, step_s), 500), step_s) > 7.95 * 3600
+
+
+def test_a_log_of_a_fan_in_a_quiet_town_is_not_stuck():
+    rng = np.random.default_rng(0)
+    town_db = 32 + scenes.wander(rng, 8 * 8 * 3600, 2, 40)[::8]
+    levels_db = 10 * np.log10(scenes.exposure(town_db) + scenes.exposure(rng.normal(40, 0.08, len(town_db))))
+    assert microphone.flagged_s([rows(levels_db.round(1))], 1) == 0
 
 
 def test_a_fault_outlasts_a_restart_and_one_long_burst():

@@ -25,6 +25,8 @@ BLOCK_S = 2.0
 RISE_DB = 0.5
 MID_RISE_DB = 1.0
 JITTER_DB = 0.12
+SWAY_DB = 0.03
+"""A town behind a fan sways the level by more. Hiss only jitters."""
 DRIFT_DB = 3.0
 HUM_DRIFT_DB = 6.0
 HISS_C_MINUS_A_DB = 3.5
@@ -54,6 +56,8 @@ class Spell(NamedTuple):
     measured_s: float
     level_db: float
     jitter_db: float
+    sway_db2: float
+    """The variance of what moves the level for seconds at a time, where the spectrum cannot explain it."""
     drift_db: float
     """How far the level may drift during a run of such spells."""
     wait_s: float
@@ -140,10 +144,13 @@ def _proven(run: list[Spell], span_s: float) -> Fault | None:
     if (len(run) + 0.5) * run[-1].measured_s < span_s:
         return None
     run = _latest(run, span_s)
-    _, _, _, levels_db, jitters_db, drifts_db, waits_s, electronic, hums_db = np.array(run, float).T
+    _, _, _, levels_db, jitters_db, sways_db2, drifts_db, waits_s, electronic, hums_db = np.array(
+        run, float
+    ).T
     if (
         np.median(waits_s) > span_s
         or jitters_db.mean() > JITTER_DB
+        or sways_db2.mean() > SWAY_DB**2
         or np.ptp(levels_db) > np.median(drifts_db)
     ):
         return None
@@ -192,10 +199,20 @@ def _unexplained(levels_db: Floats, wander_db: Floats) -> Floats:
     return np.asarray(rest_db - np.clip(follows, 0, 1)[:, None] * wander_db)
 
 
+def _sways_db2(rest_db: Floats) -> Floats:
+    """The covariance of neighbours in detrended rows, once a smooth bend is out. Jitter has none."""
+    bend = np.linspace(-1, 1, rest_db.shape[1]) ** 2
+    bend -= bend.mean()
+    rest_db = rest_db - np.outer(rest_db @ bend / (bend @ bend), bend)
+    return np.asarray((rest_db[:, 1:] * rest_db[:, :-1]).mean(axis=1))
+
+
 def _fine_spells(spells: Floats, block: int, step_s: float) -> dict[int, Spell]:
     """The still ones by their place. Hum and white hiss may wander, if LAeq and LCeq do so together."""
     a_db = _floors_db(spells[_A], block)
     places = np.flatnonzero(a_db.max(axis=1) - np.median(a_db, axis=1) <= DRIFT_DB)
+    if np.isnan(spells[_C]).all():  # Then there is no wander to take out.
+        places = places[_detrended(a_db[places]).max(axis=1) <= RISE_DB]
     if not len(places):
         return {}
     spells, a_db = spells[:, places], a_db[places]
@@ -205,13 +222,15 @@ def _fine_spells(spells: Floats, block: int, step_s: float) -> dict[int, Spell]:
     tone = np.median(np.abs(frames_db[:, 2:] - frames_db[:, :-2]), axis=1) <= TONE_JITTER_DB
     hum = tone & (excess_db >= HISS_C_MINUS_A_DB)
     electronic = (hum | (excess_db < HISS_C_MINUS_A_DB)) & (step_s < 0.2)
-    wander_db = np.where(((hum | (excess_db < 0)) & electronic)[:, None], _detrended(c_db), 0.0)
+    may_wander = (hum | (excess_db < 0)) & electronic
+    wander_db = np.where(may_wander[:, None], _detrended(c_db), 0.0)
     rest_db = _unexplained(a_db, wander_db)
     mid_db = _unexplained(_floors_db(spells[_MID_BANDS], block), wander_db)
     still = (rest_db.max(axis=1) <= RISE_DB) & ~(mid_db.max(axis=1) > MID_RISE_DB)
     traits = (
         np.median(a_db, axis=1),
         np.median(np.abs(np.diff(rest_db)), axis=1),
+        np.where(may_wander, 0.0, _sways_db2(rest_db)),
         np.where(hum, HUM_DRIFT_DB, DRIFT_DB),
         np.select([electronic, excess_db >= HISS_C_MINUS_A_DB], [SOON_S, LATE_S], NO_SPECTRUM_S),
         electronic,
@@ -225,7 +244,7 @@ def _coarse_spells(spells: Floats, step_s: float) -> dict[int, Spell]:
     levels_db = _db(np.sort(spells[_A], axis=1))
     still = levels_db[:, -2] - levels_db[:, 0] <= COARSE_RANGE_DB
     count = len(still)
-    fixed = (np.full(count, trait) for trait in (0.0, COARSE_RANGE_DB, LATE_S, False, np.nan))
+    fixed = (np.full(count, trait) for trait in (0.0, 0.0, COARSE_RANGE_DB, LATE_S, False, np.nan))
     return _spells(np.arange(count), still, spells[_TIME], 1, step_s, (np.median(levels_db, axis=1), *fixed))
 
 
