@@ -1,6 +1,6 @@
 """Builds one archive that installs a terminal on 64-bit Raspberry Pi OS with no compiler and no network.
 
-It runs on any Debian or Ubuntu machine, and cross-compiles whatever has no wheel.
+It runs on any Debian machine, and cross-compiles whatever has no wheel.
 """
 
 import hashlib

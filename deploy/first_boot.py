@@ -4,7 +4,6 @@ noisepost-first-boot.service runs this with the live release's Python, before th
 /etc/noisepost/unnamed exists the terminal does not start, so a clone never reports under another's name.
 """
 
-import codecs
 import itertools
 import os
 import re
@@ -18,6 +17,7 @@ from pathlib import Path
 
 import tomlkit
 
+from noisepost import settings
 from noisepost.errors import InputError
 from noisepost.terminal.config import Config, load_config
 
@@ -57,7 +57,7 @@ class Card:
         if hostname is not None and (not hostname or hostname != _hostname(str(hostname))):
             raise InputError("`hostname` may have only small letters, digits and hyphens, 63 at most")
         used, files = self._files(wishes)
-        document = tomlkit.parse(_decode(self.config.read_bytes()))
+        document = tomlkit.parse(settings.read_text(self.config))
         if renamed and before.mqtt and before.mqtt.username == before.terminal:
             document["mqtt"]["username"] = wishes["terminal"]
         _merge(document, wishes)
@@ -68,9 +68,11 @@ class Card:
             lines += [*self._set_state_aside(after.state_dir), *_inherited(document, wishes)]
             self._rename_machine(hostname or _hostname(after.terminal) or "noisepost")
         os.sync()
-        for file in (path, *used):  # Anyone who holds the card can read this partition.
-            _erase(file)
         self.unnamed.unlink(missing_ok=True)
+        os.sync()
+        # Anyone who holds the card can read this partition. A half-erased file must not be read again.
+        for file in (path.rename(self.boot / "noisepost-card.used"), *used):
+            _erase(file)
         return renamed, lines
 
     def _read(self) -> tuple[Path, dict]:
@@ -78,10 +80,7 @@ class Card:
         path = next((path for name in (CARD, f"{CARD}.txt") if (path := self.boot / name).exists()), None)
         if not path:
             raise InputError(f"the boot partition has no {CARD}")
-        try:
-            return path, tomlkit.parse(_decode(path.read_bytes())).unwrap()
-        except (UnicodeError, tomlkit.exceptions.TOMLKitError) as error:
-            raise InputError(f"{path.name} cannot be read as TOML in UTF-8: {error}") from None
+        return path, settings.load(path, dict)
 
     def _files(self, wishes: dict) -> tuple[set[Path], dict[str, bytes]]:
         """The files on the boot partition that the settings name, and all new files by their name."""
@@ -159,13 +158,10 @@ class Card:
             (self.root / "var/lib" / name).unlink(missing_ok=True)
 
     def _tell(self, lines: list[str]) -> None:
-        print(*lines, sep="\n", flush=True)
-        (self.boot / RESULT).write_text("".join(f"{line}\n" for line in lines), newline="\r\n")
+        text = "".join(f"{line}\n" for line in lines)
+        (self.boot / RESULT).write_text(text, "utf-8", newline="\r\n")
+        sys.stderr.write(text)
         os.sync()
-
-
-def _decode(content: bytes) -> str:
-    return content.decode("utf-16" if content[:2] in (codecs.BOM_LE, codecs.BOM_BE) else "utf-8-sig")
 
 
 def _hostname(name: str) -> str:

@@ -87,7 +87,7 @@ def test_another_kind_of_source_replaces_the_old_one_whole(card):
 @pytest.mark.parametrize(
     ("wishes", "cause"),
     [
-        ("terminal = oak", "cannot be read as TOML"),
+        ("terminal = oak", "quotes"),
         ("", "names no terminal"),
         ('terminal = "a/b"', "terminal"),
         ("terminal = 7", "terminal"),
