@@ -1,5 +1,4 @@
-// The monthly report. It runs before uPlot, which then draws finely enough for print.
+// The report needs no script but for its button.
 "use strict";
 
-window.devicePixelRatio = Math.max(window.devicePixelRatio, 3);
 document.getElementById("print")?.addEventListener("click", () => window.print());

@@ -1,0 +1,83 @@
+"""The page `report`."""
+
+import time
+from collections.abc import Sequence
+from itertools import chain, islice
+from typing import Annotated, Any
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, HTTPException, Query, Response
+
+from noisepost.errors import InputError
+from noisepost_server.dashboard.periods import Period
+from noisepost_server.dashboard.rendering import render
+from noisepost_server.dashboard.report import choice, content, document
+from noisepost_server.model.site import Site
+from noisepost_server.web.parts import Parts, Served
+from noisepost_server.web.roles import visitor
+from noisepost_server.web.sites import every_site
+
+router = APIRouter(include_in_schema=False)
+MOST_SITE_DAYS, MOST_WINDOWS = 4000, 50_000
+"""A larger report is left to the command, so that no visitor can keep the server busy for minutes."""
+_MOST_SITES = 200
+_USE_THE_COMMAND = "choose fewer sites or dates, or write it with `noisepost-server report`"
+
+
+@router.get("/report")
+def report_page(
+    parts: Served,
+    terminal: Annotated[str, Query(alias="id")] = "",
+    site_ids: Annotated[list[str] | None, Query(alias="site")] = None,
+    month: str = "",
+    first: Annotated[str, Query(alias="from")] = "",
+    last: Annotated[str, Query(alias="to")] = "",
+    download: str = "",
+) -> Response:
+    now_s, known = time.time(), every_site(parts)
+    chosen = [_record(parts, terminal)] if terminal else list(map(parts.site, dict.fromkeys(site_ids or ())))
+    named = [("id", terminal)] if terminal else [("site", site.id) for site in chosen]
+    page: dict[str, Any] = {"known": known, "chosen": [site.id for site in chosen], "report": None}
+    period = choice.typed_period(month, first, last) or choice.latest_month(
+        parts.database, (chosen or known)[:_MOST_SITES], now_s, finished=not chosen
+    )
+    page |= {"period": period, "address": lambda own, **more: _address(named, own, more), "problem": None}
+    try:
+        sites = chosen or (known if known[_MOST_SITES:] else content.in_service(parts.database, known, period))
+        _check_size(sites, period)
+    except InputError as error:
+        is_asked = chosen or month or first
+        return render("report/page", 422 if is_asked else 200, **page | {"problem": str(error)})
+    issuer, anonymous = parts.config.report.issuer, not visitor.get().may("viewer")
+    report = content.gather(parts.database, sites, period, now_s, issuer, anonymous=anonymous)
+    if download:
+        headers = {"Content-Disposition": f'attachment; filename="{report.file_name}"'}
+        return Response(document.as_file(report), headers=headers, media_type="text/html")
+    return render("report/page", **page | document.context(report))
+
+
+def _record(parts: Parts, name: str) -> Site:
+    """A terminal's; or else a site's."""
+    try:
+        return parts.terminal(name)
+    except HTTPException:
+        if name in parts.sites.written:
+            return parts.site(name)
+        raise
+
+
+def _check_size(sites: Sequence[Site], period: Period) -> None:
+    if len(sites) > _MOST_SITES or len(sites) * period.days > MOST_SITE_DAYS:
+        raise InputError(
+            f"a report on {len(sites):,} sites and {period.days:,} days is too large for a page; "
+            + _USE_THE_COMMAND
+        )
+    windows = chain.from_iterable(content.windows_of(site, period) for site in sites)
+    if next(islice(windows, MOST_WINDOWS, None), None):
+        raise InputError(f"the rules give over {MOST_WINDOWS:,} verdicts on these dates; {_USE_THE_COMMAND}")
+
+
+def _address(named: list[tuple[str, str]], period: Period, more: dict[str, str]) -> str:
+    first, last = period
+    dates = {"month": f"{first:%Y-%m}"} if period.months == 1 else {"from": str(first), "to": str(last)}
+    return f"report?{urlencode([*named, *dates.items(), *more.items()])}"
