@@ -26,7 +26,8 @@ def threads(database: Database, sites: Sites, stop: threading.Event) -> list[thr
         "map levels": (lambda: prepare_map(database, sites, stop), _MAP_S),
     }
     return [
-        threading.Thread(target=_repeat, args=(*task, stop), name=name, daemon=True) for name, task in tasks.items()
+        threading.Thread(target=_repeat, args=(*task, stop), name=name, daemon=True)
+        for name, task in tasks.items()
     ]
 
 

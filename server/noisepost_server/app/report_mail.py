@@ -46,7 +46,9 @@ def sites_for(database: Database, sites: Sites, site_ids: Sequence[str]) -> list
 
 def message_of(report: content.Report) -> Message:
     """The summary is the text, and the whole report is attached."""
-    body = f"{summary.as_text(report)}\n\nThe whole report is attached to the e-mail. It opens in any browser."
+    body = (
+        f"{summary.as_text(report)}\n\nThe whole report is attached to the e-mail. It opens in any browser."
+    )
     attachment = Attachment(report.file_name, document.as_file(report), "text/html")
     return Message(f"Noise report: {report.title}", body, attachment)
 
@@ -88,7 +90,12 @@ class ReportMailer:
         self._addressed = (now_s // 600, sites.generation)
 
     def _take(self, now_s: float) -> Any:
-        due = report_mail.select().where(report_mail.c.due_s <= now_s).order_by(*report_mail.primary_key).limit(1)
+        due = (
+            report_mail.select()
+            .where(report_mail.c.due_s <= now_s)
+            .order_by(*report_mail.primary_key)
+            .limit(1)
+        )
         with self._database.read() as connection:
             if connection.execute(due).first() is None:
                 return None
@@ -139,12 +146,16 @@ class ReportMailer:
         chosen = sites_for(database, self._sites, config.sites)
         if not (serving := content.in_service(database, chosen, month)):
             return None
-        return message_of(content.gather(database, chosen if config.sites else serving, month, now_s, config.issuer))
+        return message_of(
+            content.gather(database, chosen if config.sites else serving, month, now_s, config.issuer)
+        )
 
     def _settle(self, row: Any, failure: str | None, now_s: float) -> None:
         values: dict[str, Any] = {"due_s": None, "failure": failure}
         if failure:
-            log.warning("could not send the report of %s to %s (%s); trying again", row.month, row.recipient, failure)
+            log.warning(
+                "could not send the report of %s to %s (%s); trying again", row.month, row.recipient, failure
+            )
             pause_s = min(_PAUSES_S[0] * 2 ** min(row.failures, 20), _PAUSES_S[1])
             values |= {"due_s": now_s + pause_s, "failures": row.failures + 1}
         with self._database.write() as connection:

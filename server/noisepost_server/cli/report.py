@@ -46,14 +46,20 @@ def command(
 
     Without FILE it is named after its dates. Give the server's --config, which holds sites and limits.
     """
-    config, period, now_s = configured(config_path, db=db), choice.typed_period(month, first, last), time.time()
+    config, period, now_s = (
+        configured(config_path, db=db),
+        choice.typed_period(month, first, last),
+        time.time(),
+    )
     if file and file.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report is HTML, so name it {file.stem}.html; a browser prints that as PDF")
     with explained(), Database(config.db, create=False) as database:
         with database.read() as connection:
             sites = Sites(config, definitions.load(connection))
         for name in set(names) - set(sites.recipients):
-            raise InputError(f"there is no recipient {name!r}; there are: {', '.join(sites.recipients) or 'none'}")
+            raise InputError(
+                f"there is no recipient {name!r}; there are: {', '.join(sites.recipients) or 'none'}"
+            )
         chosen = sites_for(database, sites, site_ids)
         period = period or choice.latest_month(database, chosen, now_s, finished=True)
         if not (chosen := chosen if site_ids else content.in_service(database, chosen, period)):

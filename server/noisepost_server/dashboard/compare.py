@@ -57,10 +57,16 @@ def compare_page(
         return render("compare", 422, **page | {"problem": str(error)})
     own = [Days.of(long_term.survey(database, site, period).totals) for period in (before, after)]
     others = [
-        [Days.of(long_term.survey(database, other, period, site.periods).totals) for period in (before, after)]
+        [
+            Days.of(long_term.survey(database, other, period, site.periods).totals)
+            for period in (before, after)
+        ]
         for other in controls
     ]
-    charts = {name: _chart(name, getattr(changes, name), (before, after), own, others) for name in ("Lden", "Lnight")}
+    charts = {
+        name: _chart(name, getattr(changes, name), (before, after), own, others)
+        for name in ("Lden", "Lnight")
+    }
     spans_ms = [
         (round(span_s(site, first, "Lden")[0] * 1000), round(span_s(site, last, "Lden")[1] * 1000))
         for first, last in (before, after)
@@ -97,7 +103,11 @@ def _around(text: str, record: Period | None) -> tuple[Period, Period]:
 
 
 def _chart(
-    name: str, change: Change, periods: Sequence[Period], own: Sequence[Days], controls: Sequence[Sequence[Days]]
+    name: str,
+    change: Change,
+    periods: Sequence[Period],
+    own: Sequence[Days],
+    controls: Sequence[Sequence[Days]],
 ) -> Drawing | None:
     """The two ranges side by side, whatever lies between them."""
     figure, total = PERIOD_FIGURES.index(name), periods[0].days + periods[1].days
@@ -105,7 +115,9 @@ def _chart(
     dots = [
         (left + n + 0.5, level_db, period.first + n * DAY, is_ordinary)
         for left, period, days in zip(lefts, periods, own, strict=True)
-        for n, (level_db, is_ordinary) in enumerate(zip(days.levels_db[:, figure].tolist(), days.ordinary, strict=True))
+        for n, (level_db, is_ordinary) in enumerate(
+            zip(days.levels_db[:, figure].tolist(), days.ordinary, strict=True)
+        )
         if np.isfinite(level_db)
     ]
     if not dots:
@@ -117,7 +129,9 @@ def _chart(
     ]
     levels = [point[1] for points in (dots, *lines) for point in points]
     right = lefts[1] + periods[1].days
-    drawing = Drawing(f"{name} of each date, before and after", (0, right), levels, 230 if name == "Lden" else 180)
+    drawing = Drawing(
+        f"{name} of each date, before and after", (0, right), levels, 230 if name == "Lden" else 180
+    )
     drawing.box(periods[0].days, lefts[1], None, 1000, "#edf0f2")
     for line in lines:
         drawing.line(line, "#c2571a")
@@ -140,10 +154,15 @@ def _shared(figure: int, change: Change, controls: Sequence[Sequence[Days]]) -> 
     """For each range and date, the controls' median level, each moved to start from the site's own."""
     if change.controls_db is None or change.before_db is None:
         return []
-    levels = [[np.where(days.ordinary, days.levels_db[:, figure], np.nan) for days in pair] for pair in controls]
+    levels = [
+        [np.where(days.ordinary, days.levels_db[:, figure], np.nan) for days in pair] for pair in controls
+    ]
     moved = [
         [part - np.nanmean(pair[0]) + change.before_db for part in pair]
         for pair in levels
         if all(np.isfinite(part).any() for part in pair)
     ]
-    return [np.ma.median(np.ma.masked_invalid(parts), axis=0).filled(np.nan).tolist() for parts in zip(*moved, strict=True)]
+    return [
+        np.ma.median(np.ma.masked_invalid(parts), axis=0).filled(np.nan).tolist()
+        for parts in zip(*moved, strict=True)
+    ]

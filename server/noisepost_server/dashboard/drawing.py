@@ -63,7 +63,9 @@ class Drawing:
         """A label above the chart."""
         self._text(self._x(at), 9, text, anchor)
 
-    def level(self, left: float, right: float, level: float, colour: str = INK, *, dashed: bool = False) -> None:
+    def level(
+        self, left: float, right: float, level: float, colour: str = INK, *, dashed: bool = False
+    ) -> None:
         """A level that holds for a while."""
         dashes = Markup(' stroke-dasharray="5 3"') if dashed else Markup(' stroke-width="2"')
         line = '<line x1="{}" x2="{}" y1="{y}" y2="{y}" stroke="{}"{}/>'

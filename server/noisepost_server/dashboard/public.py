@@ -96,7 +96,9 @@ _KEPT = WeakKeyDictionary[Sites, defaultdict[str, _Kept]]()
 @router.get("/public")
 @impersonal
 def public_page(
-    parts: Served, site_id: Annotated[str, Query(alias="id")] = "", if_none_match: Annotated[str, Header()] = ""
+    parts: Served,
+    site_id: Annotated[str, Query(alias="id")] = "",
+    if_none_match: Annotated[str, Header()] = "",
 ) -> Response:
     sites = parts.sites
     generation, site = sites.generation, sites.site(site_id) if site_id in sites.written else None

@@ -21,7 +21,9 @@ def current(site: Site, overview: Terminal, now_s: float) -> Latest | None:
         return None
     start_s, end_s = latest.start.timestamp(), latest.end.timestamp()
     length_s, health = end_s - start_s, overview.health
-    is_fresh = length_s <= LONGEST_S and -GRACE_S <= now_s - end_s <= _interval_s(overview, length_s) + GRACE_S
+    is_fresh = (
+        length_s <= LONGEST_S and -GRACE_S <= now_s - end_s <= _interval_s(overview, length_s) + GRACE_S
+    )
     is_here = site.terminal_at(round(start_s * 1000)) == site.terminal_at(round(now_s * 1000)) is not None
     is_faulty = (
         any(flag in _FAULTS or flag in site.counting.flags for flag in latest.flags)

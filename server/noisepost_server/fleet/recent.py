@@ -74,7 +74,9 @@ class RecentLevels:
             while waiting and (not rows or time.monotonic() < until_s):
                 site = waiting.pop()
                 own = self.found[site.id] = _levels(self._database, site, self._now_s)
-                rows.append({"site": site.id, "basis": self._bases[site.id], "body": msgspec.msgpack.encode(own)})
+                rows.append(
+                    {"site": site.id, "basis": self._bases[site.id], "body": msgspec.msgpack.encode(own)}
+                )
             try:
                 with self._database.write() as connection:
                     put(connection, recent_levels, sorted(rows, key=lambda row: row["site"]))
@@ -127,7 +129,9 @@ def _bases(
             query = query.where(table.utc_day.between(day - max(LENGTHS) - 2, day - 1))
         changes = {name: int(count) for name, count in connection.execute(query.group_by(table.terminal))}
         for site, overview in group:
-            record = [(own, changes.get(own.terminal), of_terminals.get(own.terminal)) for own in site.stretches]
+            record = [
+                (own, changes.get(own.terminal), of_terminals.get(own.terminal)) for own in site.stretches
+            ]
             rules = [
                 (rule.figure, rule.limit_db, rule.first, rule.last, sorted(rule.weekdays))
                 for rule in site.rules

@@ -97,7 +97,9 @@ def distribution(total: Indicators) -> Drawing | None:
     for level_db in range(-(-left // step) * step, right + 1, step):
         drawing.tick(level_db, f"{level_db} dB")
     for level_db, share in bars.items():
-        drawing.box(level_db, level_db + 0.9, None, share, BLUE, f"{level_db} to {level_db + 1} dB: {share:.1f} %")
+        drawing.box(
+            level_db, level_db + 0.9, None, share, BLUE, f"{level_db} to {level_db + 1} dB: {share:.1f} %"
+        )
     return drawing
 
 
@@ -111,7 +113,10 @@ def spectrum(total: Indicators) -> Drawing | None:
     levels = [(total.bands or {}).get(name) for name in BAND_NAMES]
     if all(level_db is None for level_db in levels):
         return None
-    drawing, marked = Drawing("The level at each pitch", (0, len(levels)), levels, 120), prominent_tones(total)
+    drawing, marked = (
+        Drawing("The level at each pitch", (0, len(levels)), levels, 120),
+        prominent_tones(total),
+    )
     for n, (name, level_db) in enumerate(zip(BAND_NAMES, levels, strict=True)):
         if name in ("63", "250", "1000", "4000"):
             drawing.tick(n + 0.5, f"{name} Hz")

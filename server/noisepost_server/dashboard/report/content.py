@@ -69,7 +69,13 @@ class RuleResult:
     def scope(self) -> str:
         """When the rule holds, as the configuration spells it."""
         own = written(self.rule)
-        given = (("each ", own.each), ("", own.hours), ("", own.days), ("from ", own.first), ("until ", own.last))
+        given = (
+            ("each ", own.each),
+            ("", own.hours),
+            ("", own.days),
+            ("from ", own.first),
+            ("until ", own.last),
+        )
         return ", ".join(f"{word}{value}" for word, value in given if value)
 
     @property
@@ -190,7 +196,9 @@ class Report:
     def file_name(self) -> str:
         asked, site = self.asked, re.sub(r"[^a-z0-9]+", "-", self.sites[0].id.lower()) if self.sites else ""
         when = f"{asked.first:%Y-%m}" if asked.months == 1 else f"{asked.first}-to-{asked.last}"
-        return "-".join(filter(None, ("noise-report", len(self.sites) == 1 and site.strip("-"), when))) + ".html"
+        return (
+            "-".join(filter(None, ("noise-report", len(self.sites) == 1 and site.strip("-"), when))) + ".html"
+        )
 
 
 def gather(
@@ -250,7 +258,9 @@ def _chapter(
     if detailed and period.days > LISTED_DAYS:
         rows = [indicators(database, site, "total", [own], now_s=now_s)[0] for own in _months(site, period)]
     standing = exclusions.standing(database, site, span_ms)
-    unexcluded = indicators(database, site, "total", whole, now_s=now_s, exclude=False) if standing else [None]
+    unexcluded = (
+        indicators(database, site, "total", whole, now_s=now_s, exclude=False) if standing else [None]
+    )
     with database.read() as connection:
         excluded = notes.excluded(connection, site, span_ms)
     places = _places(database, site, span_ms)
@@ -310,7 +320,9 @@ def _stays(database: Database, site: Site, span_ms: tuple[int, int]) -> Iterator
             own = Stretch(terminal, max(from_ms, span_ms[0]), min(until_ms, span_ms[1]))
             if own.from_ms < own.until_ms:
                 start, end = (None if ms in span_ms else utc(ms / 1000) for ms in own[1:])
-                found = [Calibration(name, utc(ms / 1000)) for ms, name in equipment.in_force(connection, own)]
+                found = [
+                    Calibration(name, utc(ms / 1000)) for ms, name in equipment.in_force(connection, own)
+                ]
                 yield Stay(terminal, start, end, found, equipment.checks(connection, own))
 
 
@@ -330,7 +342,9 @@ def _events(
 
 
 def _unsigned(exclusion: Exclusion) -> Exclusion:
-    return msgspec.structs.replace(exclusion, note=msgspec.structs.replace(exclusion.note, author="", text=""))
+    return msgspec.structs.replace(
+        exclusion, note=msgspec.structs.replace(exclusion.note, author="", text="")
+    )
 
 
 def date_of_step(step: Indicators) -> date:

@@ -43,7 +43,9 @@ def report_page(
     )
     page |= {"period": period, "address": lambda own, **more: _address(named, own, more), "problem": None}
     try:
-        sites = chosen or (known if known[_MOST_SITES:] else content.in_service(parts.database, known, period))
+        sites = chosen or (
+            known if known[_MOST_SITES:] else content.in_service(parts.database, known, period)
+        )
         _check_size(sites, period)
     except InputError as error:
         is_asked = chosen or month or first

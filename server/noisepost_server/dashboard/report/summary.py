@@ -66,7 +66,9 @@ def change_in_brief(change: Change | None) -> str:
 
 
 def _levels(chapters: Sequence[Chapter]) -> str:
-    rated = sorted(((own.lden_db, own.site.name) for own in chapters if own.lden_db is not None), reverse=True)
+    rated = sorted(
+        ((own.lden_db, own.site.name) for own in chapters if own.lden_db is not None), reverse=True
+    )
     if not rated:
         return "It cannot be given here, since not every part of the day was measured."
     (high_db, loudest), (low_db, quietest) = rated[0], rated[-1]
@@ -74,7 +76,9 @@ def _levels(chapters: Sequence[Chapter]) -> str:
         return f"At {loudest} it was {_db(high_db)}."
     if words.level(high_db) == words.level(low_db):
         return f"It was {_db(high_db)} wherever it was measured."
-    return f"The highest was measured at {loudest}, {_db(high_db)}, and the lowest at {quietest}, {_db(low_db)}."
+    return (
+        f"The highest was measured at {loudest}, {_db(high_db)}, and the lowest at {quietest}, {_db(low_db)}."
+    )
 
 
 def _limits(chapters: Sequence[Chapter]) -> Paragraph:
