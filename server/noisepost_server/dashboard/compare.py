@@ -1,5 +1,6 @@
 """The page `compare`: did the level change, from before a measure to after it?"""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -127,7 +128,7 @@ def _chart(
         [(left + n + 0.5, level_db) for n, level_db in enumerate(levels) if np.isfinite(level_db)]
         for left, levels in zip(lefts, shared, strict=False)
     ]
-    levels = [point[1] for points in (dots, *lines) for point in points]
+    levels = [dot[1] for dot in dots] + [level_db for line in lines for _, level_db in line]
     right = lefts[1] + periods[1].days
     drawing = Drawing(
         f"{name} of each date, before and after", (0, right), levels, 230 if name == "Lden" else 180
@@ -162,7 +163,8 @@ def _shared(figure: int, change: Change, controls: Sequence[Sequence[Days]]) -> 
         for pair in levels
         if all(np.isfinite(part).any() for part in pair)
     ]
-    return [
-        np.ma.median(np.ma.masked_invalid(parts), axis=0).filled(np.nan).tolist()
+    dates = (
+        [[db for db in day if math.isfinite(db)] for day in zip(*parts, strict=True)]
         for parts in zip(*moved, strict=True)
-    ]
+    )
+    return [[float(np.median(day)) if day else math.nan for day in own] for own in dates]

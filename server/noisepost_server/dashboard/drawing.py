@@ -1,6 +1,6 @@
 """Charts as inline SVG, for pages that must read with no script: in a mail, on paper, in another site.
 
-Places across are percentages and places down are pixels, so a chart fits any width and its text keeps its size.
+Places are percentages across and pixels down, so a chart fits any width and its text keeps its size.
 """
 
 import math

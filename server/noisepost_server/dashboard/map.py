@@ -124,7 +124,8 @@ def _recent(
         else Spot(site, doubt="not measured" if site.id in recent.found else "being worked out")
         for site in sites
     ]
-    return spots, len(sites) - len(recent.found), newest and Period(newest - (days - 1) * DAY, newest)
+    period = Period(newest - (days - 1) * DAY, newest) if newest else None
+    return spots, len(sites) - len(recent.found), period
 
 
 def _spot(site: Site, level: Level, newest: date, days: int) -> Spot:

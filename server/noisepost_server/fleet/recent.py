@@ -22,7 +22,7 @@ from noisepost_server.indicators.clock import DAY, date_of, period_edges_ms
 from noisepost_server.indicators.periods import PeriodFigures
 from noisepost_server.model.site import Site
 from noisepost_server.model.terminal import Terminal
-from noisepost_server.store.bulk import put
+from noisepost_server.store.bulk import Row, put
 from noisepost_server.store.database import Database, cause_of
 from noisepost_server.store.measure import ms
 from noisepost_server.store.schema import DAY_MS, revisions
@@ -70,7 +70,7 @@ class RecentLevels:
         """Work out the others, a few at each step."""
         waiting = [site for site in reversed(self._sites) if site.id not in self.found]
         while waiting:
-            rows, until_s = [], time.monotonic() + _STEP_S
+            rows, until_s = list[Row](), time.monotonic() + _STEP_S
             while waiting and (not rows or time.monotonic() < until_s):
                 site = waiting.pop()
                 own = self.found[site.id] = _levels(self._database, site, self._now_s)

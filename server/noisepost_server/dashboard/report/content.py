@@ -194,11 +194,9 @@ class Report:
 
     @property
     def file_name(self) -> str:
-        asked, site = self.asked, re.sub(r"[^a-z0-9]+", "-", self.sites[0].id.lower()) if self.sites else ""
+        asked, site = self.asked, self.sites[0].id.lower() if len(self.sites) == 1 else ""
         when = f"{asked.first:%Y-%m}" if asked.months == 1 else f"{asked.first}-to-{asked.last}"
-        return (
-            "-".join(filter(None, ("noise-report", len(self.sites) == 1 and site.strip("-"), when))) + ".html"
-        )
+        return "-".join(["noise-report", *re.findall("[a-z0-9]+", site), when]) + ".html"
 
 
 def gather(

@@ -19,9 +19,8 @@ _PERIOD_WORDS = {
     "Lden": ("whole-day", "day"),
 }
 _DECIBELS = (
-    "Sound is measured in decibels (dB): 3 dB more is twice the sound energy, as from twice the traffic, "
-    "and 10 dB more sounds about twice as loud. The day-evening-night level (Lden) is the average of "
-    "all 24 hours, with extra weight on the hours in which people rest."
+    "Lden is the average of all 24 hours, with extra weight on the hours in which people rest. "
+    "Twice the traffic adds 3 dB, and 10 dB more sounds about twice as loud."
 )
 
 
@@ -38,7 +37,7 @@ def summary(report: Report) -> list[Paragraph]:
     if not (chapters := report.chapters):
         return []
     if any(own.is_measured for own in chapters):
-        found = [Paragraph("How loud it was", f"{_DECIBELS} {_levels(chapters)}")]
+        found = [Paragraph("How loud it was", f"{_levels(chapters)} {_DECIBELS}")]
         found += [_limits(chapters), Paragraph(f"Change from {report.asked.moved(-1)}", _changes(chapters))]
     else:
         found = [Paragraph("How loud it was", "Nothing that counts was measured in this period.")]
@@ -69,16 +68,14 @@ def _levels(chapters: Sequence[Chapter]) -> str:
     rated = sorted(
         ((own.lden_db, own.site.name) for own in chapters if own.lden_db is not None), reverse=True
     )
+    name = "day-evening-night level (Lden)"
     if not rated:
-        return "It cannot be given here, since not every part of the day was measured."
+        return f"Not every part of the day was measured, so there is no {name} in decibels (dB)."
     (high_db, loudest), (low_db, quietest) = rated[0], rated[-1]
-    if len(rated) == 1:
-        return f"At {loudest} it was {_db(high_db)}."
+    highest = f"{words.level(high_db)} decibels (dB)"
     if words.level(high_db) == words.level(low_db):
-        return f"It was {_db(high_db)} wherever it was measured."
-    return (
-        f"The highest was measured at {loudest}, {_db(high_db)}, and the lowest at {quietest}, {_db(low_db)}."
-    )
+        return f"The {name} was {highest} at {_some([own for _, own in rated])}."
+    return f"The {name} was highest at {loudest}, {highest}, and lowest at {quietest}, {_db(low_db)}."
 
 
 def _limits(chapters: Sequence[Chapter]) -> Paragraph:
@@ -89,7 +86,8 @@ def _limits(chapters: Sequence[Chapter]) -> Paragraph:
     unsure = [own for own in ruled if not own.tally["exceeds"] and set(own.tally) != {"complies"}]
     told = []
     if over and len(ruled) > 1:
-        told.append(f"A limit was exceeded at {len(over)} of the {len(ruled)} sites that have limits.")
+        share = "each" if len(over) == len(ruled) else f"{len(over):,}"
+        told.append(f"A limit was exceeded at {share} of the {len(ruled):,} sites that have limits.")
     for own in over[:_NAMED]:
         broken = [_exceeded(result) for result in own.rules if result.tally["exceeds"]]
         told.append(f"{own.site.name} exceeded {_listed(broken)}.")
@@ -109,11 +107,11 @@ def _limits(chapters: Sequence[Chapter]) -> Paragraph:
         )
     if len(ruled) < len(chapters):
         told.append(f"No limits are set for {_names([own for own in chapters if not own.rules])}.")
-    return Paragraph("Limits", " ".join(told), "exceeds" if over else "undecided" if unsure else "complies")
+    return Paragraph("Limits", "\n".join(told), "exceeds" if over else "undecided" if unsure else "complies")
 
 
 def _exceeded(result: RuleResult) -> str:
-    """Out of the windows that were measured, so that a gap does not read as a limit kept."""
+    """Out of the windows that were measured, and with those undecided, so that neither reads as a limit kept."""
     rule, tally = result.rule, result.tally
     kind, noun = _PERIOD_WORDS.get(rule.figure, ("", "period"))
     limit = f"{rule.limit_db:g}\N{NO-BREAK SPACE}dB"
@@ -122,7 +120,8 @@ def _exceeded(result: RuleResult) -> str:
     if not (kind or is_named):
         name = f"the limit of {limit}" + (f" ({result.scope})" if result.scope else "")
     measured = _counted(tally.total() - tally[None], f"measured {noun}" if tally[None] else noun)
-    return f"{name} {'on' if kind else 'in'} {tally['exceeds']:,} of {measured}"
+    undecided = f" ({tally['undecided']:,} more could not be decided)" if tally["undecided"] else ""
+    return f"{name} {'on' if kind else 'in'} {tally['exceeds']:,} of {measured}{undecided}"
 
 
 def _changes(chapters: Sequence[Chapter]) -> str:
@@ -140,13 +139,13 @@ def _changes(chapters: Sequence[Chapter]) -> str:
     for own, change in shown[:_NAMED]:
         least, most = sorted((abs(change.low or 0), abs(change.high or 0)))
         told.append(
-            f"At {own.site.name}, ordinary days were {change_in_brief(change)} "
+            f"At {own.site.name}, an ordinary day was {change_in_brief(change)} "
             f"(by {least:.1f} to {_db(most)}, allowing for chance)."
         )
     if shown[_NAMED:]:
         told.append(f"The table gives {_counted(len(shown) - _NAMED, 'smaller change')}.")
     if shown:
-        told.append("The measurements do not say why.")
+        told.append("This leaves out exceptionally loud days, and does not say why the level changed.")
     if shown and len(shown) + len(level) >= _MANY:
         told.append("About one site in twenty can show a change by chance alone.")
     if level:
@@ -154,7 +153,7 @@ def _changes(chapters: Sequence[Chapter]) -> str:
         size = _db(most) if words.level(least) == words.level(most) else f"{least:.1f} to {_db(most)}"
         told.append(
             f"No change is shown at {_names([own for own, _ in level])}; "
-            f"one of less than {size} would not stand out from a street's own ups and downs."
+            f"a change would have had to reach {size} to stand out from the usual ups and downs."
         )
     if unknown:
         told.append(f"There are too few comparable days to tell for {_names(unknown)}.")

@@ -60,7 +60,8 @@
     const taken = points.map((point) => L.bounds(point.subtract([9, 9]), point.add([9, 9])));
     seen.forEach((spot, index) => {
       const label = document.createElement("span");
-      label.textContent = `${spot.row.querySelector("b").textContent} ${spot.row.querySelector("a").textContent}`;
+      const [level, name] = ["b", "a"].map((tag) => spot.row.querySelector(tag).textContent);
+      label.textContent = spot.row.querySelector(".classnone") ? name : `${level} ${name}`;
       const width = Math.min(7 * label.textContent.length + 6, 160);
       for (const [direction, side] of [["right", 1], ["left", -1]]) {
         const box = L.bounds(points[index].add([13 * side, -9]), points[index].add([(13 + width) * side, 9]));
