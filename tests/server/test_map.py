@@ -99,7 +99,7 @@ def test_without_tiles_an_officer_finds_the_loudest_place_and_opens_it(browser, 
         page.locator("#spots li", has_text="Mill Lane").locator("b").click()
         page.locator(".leaflet-popup", has_text="Mill Lane").wait_for()
         page.get_by_role("link", name="Night", exact=True).click()
-        page.wait_for_url("**/map?show=Lnight&days=7#15/52.3*")
+        page.wait_for_url("**/map?show=Lnight&days=7#15/52.39000/13.07000")
         assert text(page.locator(".site-name")) == "40.0 Mill Lane"
         page.locator("#spots").get_by_role("link", name="Ring Road").click()
         assert page.locator("h1").text_content().startswith("Ring Road")

@@ -124,7 +124,7 @@ def test_nor_is_that_of_a_terminal_that_is_offline_or_failed_its_check_or_of_exc
     api.take(report(1, 66.0, start=NOON - HOUR / 4))
     for told, level_db in (
         (status(online=False), None),
-        (status(health={"check": {"time": str(NOON), "passed": False}}), None),
+        (status(health={"check": {"time": str(NOON - HOUR), "passed": False}}), None),
         (status(health={"check": {"time": str(NOON), "passed": True}}), 66.0),
     ):
         api.take(told, kind="status", now_s=NOON.timestamp())

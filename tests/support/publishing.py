@@ -23,7 +23,7 @@ def street(terminal, start, end, day_db=60.0, *, offset=lambda _: 0.0, length=HO
 
 def weather(seed, step_db=0.0, since=MARCH):
     """An `offset` that differs by 0.3 dB from date to date, with a step."""
-    days = np.random.default_rng(seed).normal(0, 0.3, 400)
+    days = np.random.default_rng(seed).normal(0, 0.3, 400).tolist()
     return lambda own: days[(own - FEBRUARY).days % 400] + step_db * (own >= since)
 
 

@@ -13,6 +13,7 @@ from noisepost.statistics.ordinary import Days
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.drawing import BLUE, Drawing, dot_radius
 from noisepost_server.dashboard.periods import Period, parse_date, parse_period
+from noisepost_server.dashboard.records import record_of
 from noisepost_server.dashboard.rendering import render
 from noisepost_server.fleet.present import last_over
 from noisepost_server.indicators import long_term
@@ -40,9 +41,9 @@ def compare_page(
     change: str = "",
     control: Annotated[list[str] | None, Query()] = None,
 ) -> Response:
-    site, database = parts.site(site_id), parts.database
+    site, database = record_of(parts, "site", site_id), parts.database
     typed = {name: request.query_params.get(name, "") for name in _FIELDS}
-    controls = [parts.site(name) for name in dict.fromkeys(control or ()) if name]
+    controls = [record_of(parts, "site", name) for name in dict.fromkeys(control or ()) if name]
     record = _record(database, site, time.time())
     page: dict[str, Any] = {"site": site, "record": record, "change": change, "typed": typed}
     page |= {"others": [own for own in every_site(parts) if own.id != site.id], "controls": controls}

@@ -171,8 +171,3 @@ def _point(level: Estimate | Figure | float | None) -> Any:
         return level
     doubt = None if level.reliable else level.reason or "the terminal gives no reason"
     return None if level.value is None else (level.value, level.low, level.high, doubt)
-
-
-def flat_limits(site: Site, window: Window) -> list[tuple[float, float, float, str]]:
-    """From, to, the limit and its series, for a chart of days, where each figure has its own series."""
-    return [(window.from_s, window.to_s, limit_db, name) for name, limit_db in site.limits.items()]

@@ -6,13 +6,15 @@ from itertools import chain, islice
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Query, Response
 
 from noisepost.errors import InputError
 from noisepost_server.dashboard.periods import Period
+from noisepost_server.dashboard.records import record_of
 from noisepost_server.dashboard.rendering import render
 from noisepost_server.dashboard.report import choice, content, document
 from noisepost_server.model.site import Site
+from noisepost_server.store import queries
 from noisepost_server.web.parts import Parts, Served
 from noisepost_server.web.roles import visitor
 from noisepost_server.web.sites import every_site
@@ -35,7 +37,8 @@ def report_page(
     download: str = "",
 ) -> Response:
     now_s, known = time.time(), every_site(parts)
-    chosen = [_record(parts, terminal)] if terminal else list(map(parts.site, dict.fromkeys(site_ids or ())))
+    listed = [record_of(parts, "site", name) for name in dict.fromkeys(site_ids or ())]
+    chosen = [_record(parts, terminal)] if terminal else listed
     named = [("id", terminal)] if terminal else [("site", site.id) for site in chosen]
     page: dict[str, Any] = {"known": known, "chosen": [site.id for site in chosen], "report": None}
     period = choice.typed_period(month, first, last) or choice.latest_month(
@@ -60,12 +63,8 @@ def report_page(
 
 def _record(parts: Parts, name: str) -> Site:
     """A terminal's; or else a site's."""
-    try:
-        return parts.terminal(name)
-    except HTTPException:
-        if name in parts.sites.written:
-            return parts.site(name)
-        raise
+    is_site = name in parts.sites.written and not queries.is_known(parts.database, name)
+    return record_of(parts, "site" if is_site else "terminal", name)
 
 
 def _check_size(sites: Sequence[Site], period: Period) -> None:

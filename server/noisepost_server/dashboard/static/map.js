@@ -4,7 +4,7 @@
 (() => {
   const MOST_NAMED = 60;
   const element = document.getElementById("map");
-  const map = element && L.map(element, { preferCanvas: true, attributionControl: false, maxZoom: 20, zoomSnap: 0.5 });
+  const map = element && L.map(element, { preferCanvas: true, attributionControl: false, maxZoom: 20, zoomSnap: 0.5, fadeAnimation: false });
   const [dots, names] = map ? [L.layerGroup().addTo(map), L.layerGroup().addTo(map)] : [];
   let spots = [];
 
