@@ -30,6 +30,7 @@ SITES = [
     {"terminal": "odd", "name": ODD_NAME},
     {"terminal": "new", "limits": LIMITS},
 ]
+SIGNS = {"complies": "✓", "undecided": "?", "exceeds": "▲"}
 OLD, NEW = "20260105T101500Z-ab12", "20260312T094100Z-77f0"
 FIREWORKS = {"start": "2026-03-20T23:10:00Z", "end": "2026-03-20T23:12:00Z", "exclude": True}
 
@@ -49,7 +50,7 @@ def elm():
 def town(tmp_path_factory):
     db = tmp_path_factory.mktemp("town") / "noise.db"
     with unplugged(db, site=SITES, public=True, report={"issuer": "Noise office"}) as api:
-        store(api.server, [*elm(), *street("oak", FEBRUARY, APRIL, 58.0, offset=weather(1, -4.0))])
+        api.take(*elm(), *street("oak", FEBRUARY, APRIL, 58.0, offset=weather(1, -4.0)))
         store(api.server, street("odd", at("30 07:00"), APRIL, 50.0, calibration=ODD_TEXT))
         for day, passed in ((2, True), (3, False), (3, False), (4, True)):
             check = {"time": f"2026-03-0{day}T03:00:00Z", "passed": passed, "reference_db": 90.0}
@@ -128,7 +129,7 @@ def test_every_verdict_of_a_rule_stands_with_the_range_that_the_api_gives(town, 
     assert len(windows) == 4 * 31 + 22
     for own in windows:
         row = f"{own['value']:.1f} {own['measured']['low']:.1f} to {own['measured']['high']:.1f}"
-        assert f"{row} {dict(complies='✓', undecided='?', exceeds='▲')[own['verdict']]}" in told
+        assert f"{row} {SIGNS[own['verdict']]}" in told
 
 
 def test_the_experts_words_are_in_the_annex_alone_and_terms_are_explained_where_they_begin(march):

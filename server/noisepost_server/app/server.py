@@ -14,6 +14,7 @@ from noisepost.reports.model import Report
 from noisepost_server.alerts.faults import Faults
 from noisepost_server.alerts.notifying import Notifier
 from noisepost_server.alerts.sending import Outbox, post_alerts
+from noisepost_server.app import publishing
 from noisepost_server.app.maintenance import Maintenance
 from noisepost_server.app.reloading import ConfigFile, Reloader
 from noisepost_server.app.unplugged import Unplugged
@@ -68,6 +69,7 @@ class Server:
             threading.Thread(target=reloader.run, args=(self.worker.stop,), name="reload", daemon=True),
             threading.Thread(target=notifier.run, args=(self.worker.stop,), name="notifier", daemon=True),
             threading.Thread(target=post_alerts, args=webhook, name="webhook", daemon=True),
+            *publishing.threads(self.database, self.sites, self.worker.stop),
             threading.Thread(target=self.worker.run, name="ingest", daemon=True),
             threading.Thread(target=self._web.run, args=([self._socket],), name="web", daemon=True),
         ]

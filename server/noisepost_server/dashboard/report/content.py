@@ -155,7 +155,12 @@ class Chapter:
 
     @property
     def is_measured(self) -> bool:
-        return bool(self.total.measured_s or any(figure.measured_s for _, figure in self.figures))
+        """The first morning alone is not enough: it ends the night of the date before."""
+        return (
+            any(figure.measured_s for _, figure in self.figures)
+            or any(result.highest for result in self.rules)
+            or self.total.measured_s > 3600 * self.site.periods.day_h
+        )
 
     @property
     def tally(self) -> Counter[str | None]:

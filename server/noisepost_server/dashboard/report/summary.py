@@ -111,7 +111,7 @@ def _limits(chapters: Sequence[Chapter]) -> Paragraph:
 
 
 def _exceeded(result: RuleResult) -> str:
-    """Out of the windows that were measured, and with those undecided, so that neither reads as a limit kept."""
+    """Neither a gap nor an undecided window may read as a limit kept."""
     rule, tally = result.rule, result.tally
     kind, noun = _PERIOD_WORDS.get(rule.figure, ("", "period"))
     limit = f"{rule.limit_db:g}\N{NO-BREAK SPACE}dB"
