@@ -175,3 +175,16 @@ def test_a_problem_that_stays_in_health_is_a_fault_and_hides_no_other(db):
         assert told(2200, disk.format(60), hot) == [first]
         assert told(2900) == [first, ("The processor is hot; shade the case.", True)]
         assert [is_open for _, is_open in told(3000, None)] == [False, False]
+
+
+def test_reports_that_are_dated_afresh_leave_no_fault_and_each_event_once(api):
+    event = {"duration_s": 12.0, "LAE": 88.0, "LAFmax": 81.0}
+    misdated = [report(seq, flags=["clock_unsynced"]) for seq in range(1, 5)]
+    misdated[0]["events"] = [event | {"start": "2026-03-01T08:03:00Z"}]
+    api.take(*misdated)
+    assert going_on(api) == ["no_data"]
+    original = {"stream": "s1", "seq": 1, "moved_s": 86400.0}
+    events = [event | {"start": "2026-03-02T08:03:00Z"}]
+    api.take(report(5, start=at(2, 8), replaces=original, events=events))
+    assert going_on(api) == []
+    assert [own["start"] for own in api.items("terminals/elm/events")] == ["2026-03-02T08:03:00Z"]

@@ -29,7 +29,8 @@ from noisepost_server.store.schema import alerts, terminals
 from noisepost_server.store.schema.judgements import judgements, reviews
 
 log = logging.getLogger(__name__)
-_STEP_SITES = 12
+_STEP_S, _MOST_SITES = 0.05, 16
+"""A step takes about this long: meanwhile, nothing is read from the broker."""
 _STEP_WITHOUT_RULES = 200
 _RETRY_S = 600.0
 _MOST_QUIET = 200
@@ -62,6 +63,7 @@ class Judge:
     def __init__(self, database: Database, sites: Sites, clock: Callable[[], float] = time.time) -> None:
         self._database, self._sites, self._clock = database, sites, clock
         self._generation: int | None = None
+        self._step_sites = 4
         self.forecast = Forecast(sites)
 
     def round(self) -> Iterator[None]:
@@ -82,14 +84,15 @@ class Judge:
                 _forget(connection, _unchanged(connection, unruled[first : first + _STEP_WITHOUT_RULES]))
             yield
         order = random.sample(list(due), len(due))  # So workers seldom take the same site at once.
-        for first in range(0, len(order), _STEP_SITES):
-            self._judge(order[first : first + _STEP_SITES])
+        while step := order[: self._step_sites]:
+            del order[: len(step)]
+            self._judge(step)
             yield
 
     def hurry(self) -> bool:
         """Judge a few of the sites that may have something to announce. Says whether there were any."""
         urgent = self.forecast.urgent
-        if site_ids := list(islice(urgent, _STEP_SITES)):
+        if site_ids := list(islice(urgent, self._step_sites)):
             self._judge(site_ids)
         return bool(site_ids)
 
@@ -100,7 +103,7 @@ class Judge:
         return [site for site_id in ids if (site := self._sites.site(site_id))]
 
     def _judge(self, site_ids: Sequence[str]) -> None:
-        now_s = self._clock()
+        now_s, began_s = self._clock(), time.thread_time()
         for site_id in site_ids:
             self.forecast.urgent.pop(site_id, None)
         sites = {site.id: site for site_id in site_ids if (site := self._sites.site(site_id))}
@@ -112,11 +115,18 @@ class Judge:
             pending = [row for row in news.values() if row.changed_from_ms is not None]
             sites |= {site.id: site for row in pending for site in self._touched(row)}
             stored = {row.site: row for row in connection.execute(_rows(sites))}
+            due = {site.id for row in pending for site in self._touched(row)}
+            due |= {key for key, row in stored.items() if row.wake_s is not None and row.wake_s <= now_s}
+            sites = {key: site for key, site in sites.items() if key in due}  # The rest were just judged.
+            if not sites:
+                return
             going = _by_site(exceedances.read(connection, sites, float("inf")))
             results = [
                 _look(connection, site, stored.get(key), news, going[key], now_s)
                 for key, site in sites.items()
             ]
+        fitting = int(len(sites) * _STEP_S / max(time.thread_time() - began_s, 1e-3))
+        self._step_sites = min(max(fitting, 1), 2 * self._step_sites, _MOST_SITES)
         with self._database.write() as connection:
             unchanged = _unchanged(connection, pending)
             versions = {row.site: row.version for row in _lock(connection, sites)}

@@ -31,6 +31,9 @@ class Message:
     attachment: Attachment | None = None
 
 
+TEST = Message("noisepost: test message", "This is a test. Alerts from noisepost will reach you this way.")
+
+
 class Destination(NamedTuple):
     """One mailbox, telephone or channel. `target` is its place among several that one address names."""
 

@@ -6,14 +6,13 @@ import click
 
 from noisepost.cli.output import json_option, print_json, print_table
 from noisepost.errors import InputError
-from noisepost_server.alerts.recipients import Message, send
+from noisepost_server.alerts.recipients import TEST, send
 from noisepost_server.alerts.sending import post
 from noisepost_server.cli.options import config_option, configured, db_option, explained
 from noisepost_server.config import Config, Sites
 from noisepost_server.store import definitions
 from noisepost_server.store.database import as_it_is, parse_target
 
-_TEST = Message("noisepost: test message", "This is a test. Alerts from noisepost will reach you this way.")
 _WEBHOOK = "(the webhook)"
 
 
@@ -28,9 +27,9 @@ def command(names: tuple[str, ...], config_path: Path | None, db: str | None, as
     It exits with 1 if any could not be reached. The server need not be running.
     """
     sites = _sites(configured(config_path, db=db))
-    outcome = send(sites.recipients, names or list(sites.recipients), _TEST)
+    outcome = send(sites.recipients, names or list(sites.recipients), TEST)
     if not names and (webhook := sites.config.alerts.webhook):
-        outcome[_WEBHOOK] = post(webhook, {"kind": "test", "message": _TEST.body, "text": _TEST.body})
+        outcome[_WEBHOOK] = post(webhook, {"kind": "test", "message": TEST.body, "text": TEST.body})
     if not outcome:
         raise InputError("there are no recipients; name them under [alerts.recipients], and give --config")
     if as_json:

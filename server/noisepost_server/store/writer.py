@@ -253,6 +253,17 @@ class _Batch:
                 for (terminal, start_ms), event in events.items()
             ]
             write(self._connection, schema.events, rows)
+        self._drop_misdated_events(stored)
+
+    def _drop_misdated_events(self, stored: list[Received]) -> None:
+        """A report that replaces one from before the clock was set brings its events again, rightly dated."""
+        table = schema.events.c
+        for item in stored:
+            if (original := item.report.replaces) and abs(original.moved_s) > 0.002:
+                for event in item.report.events:
+                    was_ms = ms(event.start) - round(original.moved_s * 1000)
+                    own = (table.terminal == item.terminal, table.start_ms.between(was_ms - 1, was_ms + 1))
+                    self._connection.execute(schema.events.delete().where(*own))
 
     def _write_quarantine(self) -> None:
         refused, table = self._outcome.refused[-QUARANTINE_ROWS:], schema.quarantine
