@@ -12,6 +12,7 @@ from noisepost.terminal.config import load_config
 from noisepost.terminal.diagnostics.doctor import Doctor
 from noisepost.terminal.diagnostics.signal_checks import Finding
 from noisepost.terminal.hardware import Hardware
+from noisepost.terminal.remote.settings import in_force
 
 
 @click.command("doctor")
@@ -24,7 +25,7 @@ def command(path: Path | None, strict: bool, as_json: bool) -> None:
     Exits 0 if nothing failed, 1 if something did, and 2 if the configuration cannot be used.
     """
     try:
-        config = load_config(path)
+        config = in_force(load_config(path))
         if config.microphone.response:
             read_response(config.microphone.response)
     except InputError as error:

@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -39,6 +40,9 @@ def command(config: Config, as_json: bool) -> None:
         notifier = Notifier(os.environ.get("NOTIFY_SOCKET"))
         hardware = Hardware(panel=panel, notifier=notifier, runtime_dir=runtime_directory())
         outcome = serve(config, hardware, stopped, show)
+    if outcome.restart:
+        log.info("restarting, as the server has asked")
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
     if not outcome.ended:
         log.info("stopped; the open interval is saved for the next run")
     elif outcome.skipped:

@@ -18,6 +18,7 @@ from noisepost.terminal.delivery.archive import newest_report, read_counts
 from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.machine import read_vitals
 from noisepost.terminal.power import PowerWatch
+from noisepost.terminal.remote.settings import Values, listed, stored_values
 from noisepost.terminal.timing.trust import describe_clock
 from noisepost.times import format_duration
 
@@ -43,6 +44,10 @@ class Overview(Struct, kw_only=True):
     """Of the last second."""
     last_report: LastReport | None
     health: Health
+    remote_settings: Values
+    """What the server has set, over the file."""
+    refused_commands: dict[str, int] | None
+    """By their fault. Only a running service with `[remote]` tells."""
 
 
 @click.command("status")
@@ -59,6 +64,8 @@ def command(config: Config, as_json: bool) -> None:
         LAeq=service.second.LAeq if service else None,
         last_report=LastReport.of(newest_report(config.state_dir)),
         health=service.health if service and service.health else _stored_health(config),
+        remote_settings=stored_values(config),
+        refused_commands=service.remote.refused if service and service.remote and config.remote else None,
     )
     if as_json:
         print_json(overview)
@@ -100,6 +107,11 @@ def _service_rows(overview: Overview, config: Config) -> Iterator[tuple[str, str
         yield "last report", "none yet"
     link = {True: ", connected", False: ", not connected", None: ""}[overview.connected]
     yield "broker", (overview.broker or "none") + link
+    if config.remote:
+        yield "commands", f"obeyed if signed with the key {config.remote.key[:16]}..."
+        if refused := overview.refused_commands:
+            yield "refused", ", ".join(f"{count} {fault}" for fault, count in refused.items())
+        yield from (("set remotely", listed({name: one})) for name, one in overview.remote_settings.items())
 
 
 def _health_rows(health: Health, config: Config) -> Iterator[tuple[str, str]]:

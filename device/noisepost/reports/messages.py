@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 
 from noisepost.reports.model import Count, Level, Seconds, Stream, Terminal, Time
 
-Kind = Literal["report", "live", "event", "status", "ack", "backfill"]
+Kind = Literal["report", "live", "event", "status", "ack", "backfill", "command", "reply"]
 ClockSource = Literal["network", "holdover", "battery", "trusted"]
 MAX_RANGES = 2000
 Ranges = Annotated[list[tuple[Count, Count]], Meta(max_length=MAX_RANGES)]
@@ -68,6 +68,33 @@ class Health(Struct, kw_only=True):
     """When the terminal's own TLS certificate ends."""
 
 
+Value = bool | float | str | list[float]
+"""Of a setting."""
+
+
+class Undone(Struct):
+    """The commands whose settings the terminal has taken back, and why."""
+
+    commands: list[str]
+    reason: str
+
+
+class Remote(Struct, kw_only=True, omit_defaults=True):
+    """How a terminal takes commands. It is empty if the terminal's file names no key."""
+
+    key: str | None = None
+    """How the server's public key begins."""
+    settings: dict[str, Value] = {}
+    """All that the server may change, as they are from the next interval on."""
+    overridden: list[str] = []
+    """Those of them that the server has set."""
+    on_trial: bool = False
+    """The last change may yet be undone."""
+    undone: Undone | None = None
+    refused: dict[str, Count] = {}
+    """Messages that were not obeyed, by their fault."""
+
+
 class Status(Struct, kw_only=True):
     """Retained. The will is this message with `online` false."""
 
@@ -84,6 +111,8 @@ class Status(Struct, kw_only=True):
     health: Health | None = None
     metered: bool = False
     """The terminal saves data: it sends nothing on `live` and `event`, and its status seldom."""
+    remote: Remote | None = None
+    """Null in a will, and from a release that knows no commands."""
 
 
 class Ack(Struct, kw_only=True):

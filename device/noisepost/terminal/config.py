@@ -140,6 +140,16 @@ class ClockConfig(Section, frozen=True, kw_only=True):
         return elapsed_s * self.drift_ppm / 1e6
 
 
+class RemoteConfig(Section, frozen=True, kw_only=True):
+    """`[remote]`: obey the commands that are signed with this key."""
+
+    key: str
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[0-9a-fA-F]{64}", self.key):
+            raise ValueError("`key` must be the 64 characters that `noisepost-server remote key` prints")
+
+
 class Config(Section, frozen=True, kw_only=True):
     """The whole file."""
 
@@ -161,6 +171,7 @@ class Config(Section, frozen=True, kw_only=True):
     clock: ClockConfig = ClockConfig()
     gpio: GpioConfig = GpioConfig()
     mqtt: MqttConfig | None = None
+    remote: RemoteConfig | None = None
     retention: RetentionConfig = RetentionConfig()
     type_b: tuple[TypeBSection, ...] = ()
 
@@ -177,6 +188,8 @@ class Config(Section, frozen=True, kw_only=True):
             raise ValueError("[check] needs a relay to sound it; give its pin as `relay` in [gpio]")
         if self.microphone.response and not self.hears_audio:
             raise ValueError("a DC output has no spectrum to correct; remove `response` from [microphone]")
+        if self.remote and not self.mqtt:
+            raise ValueError("[remote] needs a broker to bring the commands; give its `url` in [mqtt]")
         self.report_settings()
 
     @property

@@ -3,6 +3,8 @@
 import logging
 import math
 import re
+from collections.abc import Sequence
+from typing import Protocol
 
 from msgspec.structs import replace
 
@@ -37,6 +39,15 @@ def gist(message: str) -> str:
     return re.sub(r"[-+]?\d+(\.\d+)?", "", message)
 
 
+class Companion(Protocol):
+    """An optional part of a terminal."""
+
+    def step(self) -> None:
+        """After each block, in the measuring thread."""
+
+    def problems(self) -> list[str]: ...
+
+
 class HealthMonitor:
     """Called after each block; it sends only what is new or due."""
 
@@ -50,7 +61,9 @@ class HealthMonitor:
         weather: Weather,
         checker: Checker,
         recorder: Recorder,
+        companions: Sequence[Companion] = (),
     ) -> None:
+        self._companions = companions
         self._state_dir, self._hardware, self._uplink = config.state_dir, hardware, uplink
         self._intake, self._timeline, self._weather = intake, timeline, weather
         self._checker, self._recorder = checker, recorder
@@ -94,11 +107,13 @@ class HealthMonitor:
             dropped=counts.dropped,
             certificate_expires=uplink.certificate_expires if uplink else None,
         )
-        return replace(self._intake.snapshot(), health=health, connected=uplink.connected if uplink else None)
+        snapshot = replace(self._intake.snapshot(), health=health)
+        return replace(snapshot, connected=uplink.connected, remote=uplink.remote()) if uplink else snapshot
 
     def _problems(self) -> list[str]:
         parts = (self._intake, self._timeline, self._checker, self._recorder, self.power)
         problems = [problem for part in parts for problem in part.problems()]
+        problems += [problem for companion in self._companions for problem in companion.problems()]
         problems += filter(None, (self._vitals.disk_problem, self._vitals.heat_problem))
         if self._hardware.panel.problem:
             problems.append(self._hardware.panel.problem)

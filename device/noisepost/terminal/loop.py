@@ -15,7 +15,7 @@ from noisepost.terminal.config import Config
 from noisepost.terminal.control import Question
 from noisepost.terminal.delivery.uplink import Uplink
 from noisepost.terminal.hardware import Hardware
-from noisepost.terminal.health import HealthMonitor
+from noisepost.terminal.health import Companion, HealthMonitor
 from noisepost.terminal.measuring.intake import AWAY_S, Intake, Snapshot
 from noisepost.terminal.measuring.recorder import Recorder
 from noisepost.terminal.measuring.weather import Weather
@@ -32,30 +32,33 @@ class Terminal:
         self, config: Config, source: Source, recorder: Recorder, uplink: Uplink | None, hardware: Hardware
     ) -> None:
         self._source, self._recorder = source, recorder
+        self._config, self._uplink = config, uplink
+        self.companions: list[Companion] = []
         self._clock, self._panel = hardware.clock, hardware.panel
         self._calibrations = Calibrations(config)
         trust = ClockTrust(config.clock, hardware, config.state_dir, owner=True)
         self._timeline = timeline_for(source, self._clock, config.clock.trusted, recorder.reached_s, trust)
         self._intake = Intake(config, self._calibrations, self._clock, self._timeline, source.start_s)
         self._weather = Weather(config.weather)
-        self._checker = Checker(config, self._panel, self._intake)
-        parts = (self._intake, self._timeline, self._weather, self._checker, recorder)
-        self._monitor = HealthMonitor(config, hardware, uplink, *parts)
+        self.checker = Checker(config, self._panel, self._intake)
+        parts = (self._intake, self._timeline, self._weather, self.checker, recorder)
+        self._monitor = HealthMonitor(config, hardware, uplink, *parts, self.companions)
         self._checkpoint_s = -math.inf
-        self._lock = threading.Lock()
+        self.held = threading.Lock()
+        """Another thread holds this while it touches any part of the terminal."""
 
     def run(self, stopped: Callable[[], bool]) -> bool:
         """True if the source ended, and all of it is reported; False if the open interval was saved."""
         with closing(self._source.blocks()) as blocks:
             for block in blocks:
-                with self._lock:
+                with self.held:
                     self._step(block)
                     if stopped():
                         self._record(self._intake.pause())
                         self._recorder.pause()
                         self._monitor.power.save()
                         return False
-        with self._lock:
+        with self.held:
             self._record(self._intake.finish())
             self._recorder.finish()
             self._recorder.date_all()
@@ -68,14 +71,27 @@ class Terminal:
             self._intake.calibrate(Request())
         now_s = self._clock.monotonic_s()
         readings = {} if isinstance(block, Gap) else block.readings
-        flags = self._weather.observe(now_s, readings, rained=self._panel.rained()) | self._checker.flags
+        flags = self._weather.observe(now_s, readings, rained=self._panel.rained()) | self.checker.flags
 
         self._record(self._intake.hear(block, flags))
 
-        self._checker.step(self._timeline.steady_s(now_s), self._timeline.shift_s)
+        if self._config is not self._recorder.config:
+            self._configure(self._recorder.config)
+        for companion in self.companions:
+            companion.step()
+        self.checker.step(self._timeline.steady_s(now_s), self._timeline.shift_s)
         if now_s >= self._checkpoint_s:
             self._checkpoint(now_s)
         self._monitor.tell()
+
+    def _configure(self, config: Config) -> None:
+        """The recorder has begun an interval with new settings, and the other parts follow."""
+        self._config = config
+        self._weather.configure(config.weather)
+        self.checker.configure(config)
+        self._intake.exclusion.pace(config)
+        if self._uplink and config.mqtt:
+            self._uplink.configure(config.mqtt, config.interval_s)
 
     def _record(self, settled: Iterable[Frames]) -> None:
         intake, timeline = self._intake, self._timeline
@@ -95,11 +111,11 @@ class Terminal:
     def _checkpoint(self, now_s: float) -> None:
         self._recorder.checkpoint()
         self._calibrations.file.retry()
-        self._checker.file.retry()
+        self.checker.file.retry()
         self._checkpoint_s = now_s + CHECKPOINT_S
 
     def answer(self, question: Question) -> Snapshot:
-        with self._lock:
+        with self.held:
             if question.calibrate:
                 self._intake.calibrate(question.calibrate)
             if question.cancel == self._intake.calibrator.progress.attempt:
@@ -110,5 +126,5 @@ class Terminal:
 
     def idle(self) -> None:
         """Keep up the signs of life after the source has ended."""
-        with self._lock:
+        with self.held:
             self._monitor.tell()

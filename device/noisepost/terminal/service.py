@@ -31,6 +31,8 @@ class Outcome(Struct, frozen=True):
     """The source came to its end; otherwise the terminal was stopped."""
     skipped: int = 0
     """Reports that the broker would not take."""
+    restart: bool = False
+    """The server has asked for the service to be started again."""
 
 
 def serve(
@@ -46,23 +48,39 @@ def serve(
     """
     with ExitStack() as stack:
         stack.enter_context(state.own(config.state_dir))
+        agent = None
+        if config.remote:
+            from noisepost.terminal.remote.agent import Agent  # Others do without its memory.
+
+            agent = Agent(config, config.remote, hardware, stack)
+            config = agent.config
         outbox = stack.enter_context(Outbox(config.state_dir, config.terminal, config.retention))
         uplink = Uplink(config.mqtt, outbox, config.interval_s) if config.mqtt else None
         recorder = Recorder(config, outbox, on_report, uplink.event if uplink else lambda _: None)
         terminal = Terminal(config, source or _open(config, recorder, hardware), recorder, uplink, hardware)
         stack.enter_context(control.answering(config.state_dir, terminal.answer, hardware.runtime_dir))
         if uplink:
+            if agent:
+                agent.attach(terminal, recorder, uplink)
             uplink.start()
             stack.callback(uplink.stop)
-        stack.callback(hardware.notifier.stopping)
+        if agent:
+            agent.start()
+            stack.callback(agent.stop)
+
+        def restarting() -> bool:
+            return bool(agent and agent.restart) and not stopped()
+
+        # systemd ends a service that has said that it is stopping.
+        stack.callback(lambda: None if restarting() else hardware.notifier.stopping())
         hardware.notifier.ready()
         where = config.mqtt.address if config.mqtt else "the state directory only, as there is no [mqtt]"
         log.info("%s is measuring; a report every %s goes to %s", config.terminal, config.interval, where)
 
-        ended = terminal.run(stopped)
+        ended = terminal.run(lambda: stopped() or restarting())
         if ended and uplink:
             _drain(uplink, outbox, terminal, hardware, stopped)
-        return Outcome(ended, uplink.skipped if uplink else 0)
+        return Outcome(ended, uplink.skipped if uplink else 0, restarting() and not ended)
 
 
 def _open(config: Config, recorder: Recorder, hardware: Hardware) -> Source:

@@ -20,6 +20,7 @@ from noisepost_server.app.reloading import ConfigFile, Reloader
 from noisepost_server.app.unplugged import Unplugged
 from noisepost_server.app.web import create_app
 from noisepost_server.config import Config, Sites
+from noisepost_server.fleet.courier import Courier
 from noisepost_server.ingest.worker import Worker
 from noisepost_server.store import definitions, writer
 from noisepost_server.store.database import Database
@@ -65,7 +66,9 @@ class Server:
         webhook = (Outbox(self.database, self.sites, "post_s"), self.sites, self.worker.stop)
         reloader = Reloader(file, self.database, self.sites, gate)
         notifier = Notifier(self.database, self.sites)
+        courier = Courier(config, self.database)
         self._threads = [
+            threading.Thread(target=courier.run, args=(self.worker.stop,), name="commands", daemon=True),
             threading.Thread(target=reloader.run, args=(self.worker.stop,), name="reload", daemon=True),
             threading.Thread(target=notifier.run, args=(self.worker.stop,), name="notifier", daemon=True),
             threading.Thread(target=post_alerts, args=webhook, name="webhook", daemon=True),

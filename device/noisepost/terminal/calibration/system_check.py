@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct
 
+from noisepost.errors import InputError
 from noisepost.flags import Flag
 from noisepost.reports.messages import SystemCheck
 from noisepost.reports.model import Level
@@ -64,14 +65,27 @@ class Checker:
     """Also checks after each calibration, and hourly after a failure. With no relay it does nothing."""
 
     def __init__(self, config: Config, panel: Panel, intake: Intake) -> None:
-        self._config, self._zone = config.check or CheckConfig(), config.zone
-        self._every_s, self._duration_s = map(parse_duration, (self._config.every, self._config.duration))
+        self._zone = config.zone
+        self._schedule(config.check or CheckConfig())
         self._panel, self._intake = panel, intake
         self.file = check_file(config.state_dir)
         self._record = (self.file.load() if config.gpio.relay else None) or CheckRecord()
         self._done_slot = self._slot(self._record.last.time.timestamp()) if self._record.last else None
         self._retry_s = -math.inf
         self._sounding: _Sounding | None = None
+        self.requested = False
+
+    def configure(self, config: Config) -> None:
+        """A new schedule counts from now, so the change itself sounds no check."""
+        if (check := config.check or CheckConfig()) != self._config:
+            self._schedule(check)
+            self._done_slot = None
+
+    def request(self) -> None:
+        """Check as soon as the microphone is free."""
+        if not self._panel.has_relay:
+            raise InputError("this terminal has no relay to sound a system check")
+        self.requested = True
 
     @property
     def last(self) -> SystemCheck | None:
@@ -101,6 +115,10 @@ class Checker:
         elif self._panel.has_relay and self._is_due(heard_s + shift_s):
             self._start(real_s)
 
+    def _schedule(self, check: CheckConfig) -> None:
+        self._config = check
+        self._every_s, self._duration_s = map(parse_duration, (check.every, check.duration))
+
     def _slot(self, date_s: float) -> int:
         """A count that goes up by one at each scheduled time."""
         offset_s = (datetime.fromtimestamp(date_s, self._zone).utcoffset() or timedelta()).total_seconds()
@@ -110,9 +128,8 @@ class Checker:
         slot = self._slot(date_s)
         self._done_slot = slot if self._done_slot is None else min(self._done_slot, slot)
         calibrated = self._intake.frontend.calibration != self._record.calibration
-        return (
-            slot > self._done_slot or calibrated or bool(self.flags and self._intake.now_s >= self._retry_s)
-        )
+        retry = bool(self.flags and self._intake.now_s >= self._retry_s)
+        return slot > self._done_slot or calibrated or retry or self.requested
 
     def _start(self, real_s: float) -> None:
         exclusion, before = self._intake.exclusion, self._intake.recent.reading(_LISTEN_S)
@@ -140,6 +157,7 @@ class Checker:
         passed = abs(off_db) <= self._config.tolerance_db
         last = SystemCheck(utc(round(date_s)), passed, level_db, reference_db)
         self._record = CheckRecord(calibration=calibration, reference_db=taken_db, last=last)
+        self.requested = False
         self.file.save(self._record)
         self._done_slot, self._retry_s = self._slot(date_s), self._intake.now_s + RETRY_S
         if passed:

@@ -8,6 +8,7 @@ import socket
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 
@@ -18,7 +19,7 @@ from noisepost.errors import InputError
 from noisepost.footprint import installed_version
 from noisepost.mqtt import BrokerError, MqttConfig, Unreachable, Will
 from noisepost.reports import Ack, Event, Health, Live, Status, decode, encode
-from noisepost.reports.messages import Kind, topic
+from noisepost.reports.messages import Kind, Remote, topic
 from noisepost.terminal.delivery.certificates import certificate_problems
 from noisepost.terminal.delivery.dispatch import Dispatcher
 from noisepost.terminal.delivery.home_assistant import BIRTH, announcements, second_choice
@@ -35,6 +36,7 @@ NEWS_BURST = 4
 DISCOVERY_S = 5.0
 """Home Assistant has subscribed to a sensor's topics this long after its announcement."""
 MAX_EVENTS = 200
+MAX_REPLIES = 8
 LINGER_S = 10.0
 
 
@@ -52,6 +54,9 @@ class Uplink:
         self._clapper.setblocking(False)
         self._live: deque[Live] = deque(maxlen=4)
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self._replies: deque[bytes] = deque(maxlen=MAX_REPLIES)
+        self._subscriptions = [self._topic("ack")]
+        self.remote: Callable[[], Remote] = Remote
         self._queue: deque[Parcel] = deque()
         self._health = Health()
         self._status_at = self._save_at = 0.0
@@ -61,7 +66,7 @@ class Uplink:
         self._readers = {self._topic("ack"): self._read_ack, BIRTH: self._read_birth}
         self._drained_at: float | None = None
         self._errors: dict[str, str] = {}
-        self._answered = self._settled = False
+        self._answered = self._settled = self._configured = False
         self.connected = False
         outbox.on_report = self._wake
 
@@ -90,6 +95,27 @@ class Uplink:
         if not self._config.metered:
             self._events.append(event)
             self._wake()
+
+    def obey(self, receive: Callable[[bytes], None], remote: Callable[[], Remote]) -> None:
+        """Before `start`: listen for commands, and say so in the status. Neither function may wait."""
+        self._readers[self._topic("command")] = lambda message, _: receive(bytes(message.payload))
+        self._subscriptions.append(self._topic("command"))
+        self.remote = remote
+
+    def reply(self, payload: bytes) -> None:
+        """It goes after the reports that are due. If it is lost, the server asks again."""
+        self._replies.append(payload)
+        self._wake()
+
+    def configure(self, config: MqttConfig, interval_s: float) -> None:
+        """For the same broker. If the keep-alive or the will changes, the connection is renewed."""
+        self._config, self._interval_s, self._configured = config, interval_s, True
+        self.renew_status()
+
+    def renew_status(self) -> None:
+        """At once, on a metered link too."""
+        self._status_at = 0.0
+        self._wake()
 
     def status(self, health: Health) -> None:
         """Publish `health`, with the counts and the problems of delivery added.
@@ -167,14 +193,17 @@ class Uplink:
             self._stopping.wait(retry_s * random.uniform(0.5, 1))
 
     def _session(self) -> None:
-        will = Status(schema=1, terminal=self._outbox.terminal, online=False, interval_s=self._interval_s)
-        link = Link(
-            self._config, f"noisepost-{self._outbox.terminal}", Will(self._topic("status"), encode(will))
-        )
+        terms = self._terms()
+        link = Link(self._config, f"noisepost-{self._outbox.terminal}", terms[0])
         try:
             self._begin(link)
             while not (self._stopping.is_set() and self._may_stop(link)):
                 self._step(link)
+                if self._configured and not link.in_flight:
+                    self._configured = False
+                    if terms != self._terms():
+                        link.close(cleanly=True)
+                        return
             self._say_goodbye(link)
         except Exception:
             if self._answered and (suspect := link.suspect):
@@ -187,6 +216,12 @@ class Uplink:
             self._events.extendleft(reversed([decode(parcel.payload, Event) for parcel in events]))
             self._outbox.save()
 
+    def _terms(self) -> tuple[Will, int]:
+        """What is fixed for the life of a connection."""
+        will = Status(schema=1, terminal=self._outbox.terminal, online=False, interval_s=self._interval_s)
+        will.metered = self._config.metered
+        return Will(self._topic("status"), encode(will)), self._config.keepalive_s
+
     def _begin(self, link: Link) -> None:
         log.info("connected to %s with MQTT %s", self._config.address, link.protocol)
         if not link.retains:
@@ -196,7 +231,8 @@ class Uplink:
         self._live.clear()
         self._queue.clear()
         self._status_at, self._answered, self.connected = 0.0, False, True
-        link.subscribe(self._topic("ack"))
+        for name in self._subscriptions:
+            link.subscribe(name)
         self._announced_live = None
         if self._config.home_assistant and not link.retains:
             link.subscribe(BIRTH)
@@ -220,10 +256,8 @@ class Uplink:
         for message in messages:
             if read := self._readers.get(message.topic):
                 read(message, now)
-        if self._topic("ack") in link.unreadable:
-            self._complain("ack", f"the broker denies reading {self._topic('ack')}; allow it in its ACL")
-        else:
-            self._errors.pop("ack", None)
+        for name in link.unreadable:
+            self._complain(name, f"the broker denies reading {name}; allow it in its ACL")
         if parcels or messages:
             self._settled, self._save_at = False, self._save_at or now + 0.2
         if self._save_at and now >= self._save_at:
@@ -244,6 +278,8 @@ class Uplink:
         if self._answered:  # So the broker's answer to the first status has shown that the link works.
             for parcel in self._dispatcher.parcels(link.room, now):
                 link.send(parcel)
+        while self._replies and link.room > 0:
+            link.send(Parcel(self._topic("reply"), self._replies.popleft()))
 
     def _queue_announcements(self, link: Link, now: float) -> None:
         self._announced_live = live = self._config.sends_live
@@ -298,7 +334,7 @@ class Uplink:
         self._dispatcher.acknowledged(ack, retained=bool(message.retain), now=now)
 
     def _may_stop(self, link: Link) -> bool:
-        sent = (self.drained or self._topic("report") in self._errors) and not self._events
+        sent = (self.drained or self._topic("report") in self._errors) and not (self._events or self._replies)
         return (sent and not link.in_flight) or time.monotonic() > self._stop_by
 
     def _say_goodbye(self, link: Link) -> None:
@@ -336,6 +372,7 @@ class Uplink:
             newest_seq=ledger.newest or None,
             health=self._full_health(),
             metered=self._config.metered,
+            remote=self.remote(),
         )
 
     def _topic(self, kind: Kind) -> str:

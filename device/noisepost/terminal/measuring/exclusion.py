@@ -37,7 +37,7 @@ class Exclusion:
         self._config, self._recent = config.calibration, recent
         self._handling_s = parse_duration(config.calibration.handling)
         self._hold_s = min(self._handling_s, MAX_HINDSIGHT_S) + RECOGNISE_S + 1
-        self._prompt = config.realtime and config.interval_s < PROMPT_INTERVAL_S
+        self.pace(config)
         self._held: deque[tuple[Frames, bool]] = deque()
         """Each run of frames, and whether there is a reason to hold it."""
         self._calibrated = calibrated
@@ -45,6 +45,10 @@ class Exclusion:
         self._now_s = self._masked_until_s = self._masked_since_s = -math.inf
         self.suspect = False
         """Whether the newest frames may be a calibrator's."""
+
+    def pace(self, config: Config) -> None:
+        """Short intervals are reported at once."""
+        self._prompt = config.realtime and config.interval_s < PROMPT_INTERVAL_S
 
     @property
     def masked(self) -> bool:

@@ -18,7 +18,8 @@ class Frontend:
     def __init__(
         self, config: Config, calibrations: Calibrations, timeline: Timeline, start_s: float | None
     ) -> None:
-        self._calibrations, self._timeline, self._bands = calibrations, timeline, config.bands
+        self._calibrations, self._timeline = calibrations, timeline
+        self._bands = config.bands or config.remote is not None  # To turn them on then needs no new meter.
         path = config.microphone.response
         self._response = read_response(path) if path else None
         self.stamper = Stamper()

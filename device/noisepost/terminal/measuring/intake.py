@@ -8,6 +8,7 @@ from msgspec import Struct
 from noisepost.flags import Flag
 from noisepost.meter.frames import Frames
 from noisepost.reports import Health
+from noisepost.reports.messages import Remote
 from noisepost.sources.base import Block, Gap, Samples
 from noisepost.sources.street import StreetConfig
 from noisepost.sources.street.calibrator import with_calibrator
@@ -41,6 +42,7 @@ class Snapshot(Struct, kw_only=True):
     health: Health | None = None
     """Only from a running service."""
     connected: bool | None = None
+    remote: Remote | None = None
 
 
 class Intake:

@@ -36,8 +36,12 @@ class Recorder:
         on_event: Callable[[Event], None] = lambda _: None,
     ) -> None:
         self._settings, self.outbox = config.report_settings(), outbox
+        self.config = self._next = config
+        """That of the open interval."""
+        self._changed_s = -math.inf
         self._on_report, self._on_event = on_report, on_event
         self._detector = Detector(config.events) if config.events else None
+        self._events = config.events
         self._dater = Dater(config.clock, outbox)
         self.learning = Learning(config)
         self._reporter = self._new_reporter()
@@ -75,6 +79,12 @@ class Recorder:
     def describe(self, calibration: str | None, bandwidth_hz: float | None) -> None:
         """What the frames from now on were measured with."""
         self._description = calibration, bandwidth_hz
+
+    def change(self, config: Config) -> None:
+        """Take up `config` when the open interval has ended."""
+        self._hand_over()
+        self._next, self._changed_s = config, self._reporter.end_s or -math.inf
+        self._reporter.change(config.report_settings())
 
     def mark(self, flags: Flag) -> None:
         """Add `flags` to the next report."""
@@ -161,7 +171,13 @@ class Recorder:
         ]
 
     def _new_reporter(self, after_s: float = -math.inf) -> Reporter:
+        self._take_up_change()
         return Reporter(self._settings, after_s=after_s, memory=self.learning.memory)
+
+    def _take_up_change(self) -> None:
+        if self.config is not self._next:
+            self.config, self._settings = self._next, self._next.report_settings()
+            self._batch_until_s = -math.inf
 
     def _begin_after(self, after_s: float) -> None:
         self._reporter, self._cursor_s, self._described = self._new_reporter(after_s), after_s, None
@@ -215,6 +231,10 @@ class Recorder:
         self._seen_s = end_s
 
     def _take(self, frames: Frames) -> None:
+        if self._events != self.config.events:
+            self._flush()
+            self._events = self.config.events
+            self._detector = Detector(self._events) if self._events else None
         if len(frames):
             self._apply_description(float(frames.time_s[0] + frames.duration_s[0] / 2))
             self._cursor_s = frames.end_s
@@ -259,6 +279,11 @@ class Recorder:
             self._reporter, self._described = self._new_reporter(self.reached_s), None
             return
         for report in reports:
+            if report.start.timestamp() > self._changed_s - FRAME_S / 2:
+                self._take_up_change()
+            if not self.config.bands:
+                report.bands = report.tones = None
+            self._take_up_change()
             if self._marks:
                 report.flags = (Flag.from_words(report.flags) | self._marks).words()
                 self._marks = Flag(0)

@@ -15,9 +15,12 @@ class Weather:
     """Keeps the spare channels' latest readings, and says which flags the sound of the moment gets."""
 
     def __init__(self, config: WeatherConfig) -> None:
-        self._wind_limit_m_s, self._rain_hold_s = config.wind_limit_m_s, parse_duration(config.rain_hold)
+        self.configure(config)
         self._readings: dict[str, tuple[float, float]] = {}
         self._now_s = self._rain_until_s = -math.inf
+
+    def configure(self, config: WeatherConfig) -> None:
+        self._wind_limit_m_s, self._rain_hold_s = config.wind_limit_m_s, parse_duration(config.rain_hold)
 
     def observe(self, now_s: float, readings: Mapping[str, float], *, rained: bool) -> Flag:
         self._now_s = now_s
