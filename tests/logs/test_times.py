@@ -277,3 +277,8 @@ def test_jitter_in_stamps_that_are_cut_to_their_step_loses_no_row(read, step_s):
     row = "{t:%Y-%m-%d %H:%M:%S},{level}" if step_s == 1 else "{t:%Y-%m-%d %H:%M},{level}"
     reading = read(table(row=row, times=times, levels=levels_db))
     assert (reading.levels, reading.is_seamless, reading.warned) == (levels_db, True, "")
+
+
+def test_one_spoilt_hour_does_not_hide_the_column_of_hours(read):
+    content = table("date,hour,LAeq", "{t:%Y-%m-%d,%H},{level}", moments(step_s=3600)) + "2026-03-19,62.6,\n"
+    assert read(content).levels == LEVELS

@@ -167,7 +167,7 @@ def _numeric_time(table: Table, numeric: list[int]) -> Clock | None:
     """Columns of hours, minutes and seconds; fractions of a day; or times such as 1015 or 10.15."""
     for i in numeric:
         values = _sample(table, i)
-        if _named(table, [i], _HOUR) and np.all((values == values.round()) & (values <= 24)):
+        if _named(table, [i], _HOUR) and np.sum((values % 1 == 0) & (values <= 24)) > 0.7 * len(values):
             within = {j: s for names, s in _WITHIN_HOUR_S.items() for j in _named(table, numeric, names)}
             return Clock("time of day", (i, *within), _scaled({i: 3600.0} | within))
         if _is_time_name(table, i) and not _LENGTH.search(table.word(i)):
