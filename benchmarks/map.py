@@ -59,9 +59,7 @@ def run(browser, load, loads=11, count=1000, days=3):
             wait_for(lambda: "worked out" not in server.http.get("/map").text, "the levels", timeout_s=900)
             wait_for(lambda: at_rest(server), "the server to rest", timeout_s=900)
             spent_s = cpu_s(server.process.pid) - before_s
-            print(
-                f"The map of {count} sites (target 1000 ms), after {spent_s:.0f} s of CPU for levels and verdicts"
-            )
+            print(f"The map of {count} sites (target 1000 ms), prepared and judged in {spent_s:.0f} s of CPU")
             for label, path in (("a week's Lden", "/map"), ("now", "/map?show=now")):
                 complete = f'main:has(#map[data-drawn="{count}"] canvas) #spots .spot:not(.classnone)'
                 each = [load(browser, server, path, complete, count) for _ in range(loads)]

@@ -87,7 +87,7 @@ def test_the_summary_tells_levels_limits_and_only_the_change_that_is_shown(town,
         "the limit “works” of 62 dB in 1 of 22 periods",
         "Every limit was kept at School",
         f"At School, an ordinary day was {-change['Lden']['value']:.1f} dB quieter",
-        "No change is shown at Elm Street",
+        "No change of ordinary days is shown at Elm Street",
         f"too few comparable days to tell for {ODD_NAME}",
         f"{ODD_NAME} (6 %)",
         "failed an automatic check at Elm Street",
@@ -186,8 +186,8 @@ def test_the_released_address_gives_the_levels_and_verdicts_of_the_closed_form(b
     """Lden = 10 lg((12 x 10^6 + 4 x 10^6.5 + 8 x 10^6) / 24) = 61.3 dB."""
     with visiting(browser, town.url) as page:
         page.goto("/report?id=elm&month=2026-02")
-        assert page.locator(".levels b").all_text_contents() == ["60.0", "60.0", "50.0", "61.3"]
-        verdicts = [word.split()[-1] for word in page.locator(".levels .verdict").all_text_contents()]
+        assert page.locator(".averages b").all_text_contents() == ["60.0", "60.0", "50.0", "61.3"]
+        verdicts = [word.split()[-1] for word in page.locator(".averages .verdict").all_text_contents()]
         assert verdicts == ["complies", "undecided", "exceeds", "complies"]
         assert "45 ▲ 28 0 0 0" in text(page.locator(".rules tr", has_text="night level").first)
         days = page.request.get(page.get_by_role("link", name="CSV").evaluate("a => a.href"))
@@ -338,3 +338,17 @@ def test_the_command_writes_the_file_and_replaces_none_unasked(town, tmp_path, m
         refused = run(*arguments)
         assert (refused.exit_code, cause in " ".join(refused.output.split())) == (2, True), refused.output
     assert sorted(path.name for path in tmp_path.iterdir()) == ["all.html", "noise-report-elm-2026-03.html"]
+
+
+def test_loud_days_that_own_the_average_are_not_hidden_behind_no_change(tmp_path):
+    """Two of 14 days are 15 dB louder: 10 lg((12 + 2 x 10^1.5) / 14) = 7.3 dB."""
+    festival = (at("13 07:00"), at("15 07:00"))
+    with unplugged(tmp_path / "noise.db") as api:
+        loud = street(
+            "elm", MARCH - 14 * 24 * HOUR, festival[1], offset=lambda own: 15.0 * (own >= festival[0])
+        )
+        store(api.server, loud)
+        told = words_of(api.http.get("/report?from=2026-03-01&to=2026-03-14").text)
+        compared = words_of(api.http.get("/compare?id=elm&change=2026-03-01").text)
+    assert "No change of ordinary days is shown at elm" in told and "at elm (7.3 dB higher)" in told
+    assert "No change is shown" in compared and "Lden is 7.3 dB higher than before" in compared

@@ -12,6 +12,7 @@ from noisepost.errors import InputError
 from noisepost.statistics.ordinary import Days
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.drawing import BLUE, Drawing, dot_radius
+from noisepost_server.dashboard.loud_days import all_days_db
 from noisepost_server.dashboard.periods import Period, parse_date, parse_period
 from noisepost_server.dashboard.records import record_of
 from noisepost_server.dashboard.rendering import render
@@ -57,7 +58,8 @@ def compare_page(
         changes = long_term.changes(database, site, before, after, controls)
     except InputError as error:
         return render("compare", 422, **page | {"problem": str(error)})
-    own = [Days.of(long_term.survey(database, site, period).totals) for period in (before, after)]
+    totals = [long_term.survey(database, site, period).totals for period in (before, after)]
+    own, page["all_days_db"] = list(map(Days.of, totals)), all_days_db(changes.Lden, *totals)
     others = [
         [
             Days.of(long_term.survey(database, other, period, site.periods).totals)

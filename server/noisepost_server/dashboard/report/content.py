@@ -12,6 +12,7 @@ from noisepost.reports.messages import SystemCheck
 from noisepost.times import utc
 from noisepost_server.config.rules import written
 from noisepost_server.dashboard import words
+from noisepost_server.dashboard.loud_days import all_days_db
 from noisepost_server.dashboard.periods import Period
 from noisepost_server.fleet.present import last_over
 from noisepost_server.indicators import exclusions, long_term
@@ -134,6 +135,8 @@ class Chapter:
     rules: list[RuleResult]
     changes: Changes | None
     """None if a terminal's record mixes `places`, then or in the period before."""
+    all_days_db: float | None
+    """The change of Lden with the exceptional days, if that is far from the change without them."""
     places: list[str]
     exclusions: list[Exclusion]
     excluded_s: float
@@ -268,6 +271,8 @@ def _chapter(
         excluded = notes.excluded(connection, site, span_ms)
     places = _places(database, site, span_ms)
     mixes = len(_places(database, site, (midnight_ms(site, before.first), span_ms[1]))) > 1
+    changes = None if mixes else long_term.changes(database, site, before, period)
+    totals = (long_term.survey(database, site, dates).totals for dates in (before, period))
     return Chapter(
         site=site,
         total=total,
@@ -275,7 +280,8 @@ def _chapter(
         steps=steps,
         rows=rows,
         rules=_rules(database, site, period, now_s),
-        changes=None if mixes else long_term.changes(database, site, before, period),
+        changes=changes,
+        all_days_db=all_days_db(changes.Lden, *totals) if changes else None,
         places=places,
         exclusions=[exclusions.effect(database, site, note) for note in standing],
         excluded_s=length_s(excluded),

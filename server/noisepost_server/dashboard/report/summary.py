@@ -145,15 +145,22 @@ def _changes(chapters: Sequence[Chapter]) -> str:
     if shown[_NAMED:]:
         told.append(f"The table gives {_counted(len(shown) - _NAMED, 'smaller change')}.")
     if shown:
-        told.append("This leaves out exceptionally loud days, and does not say why the level changed.")
+        told.append(
+            "An ordinary day is one that was not exceptionally loud. The figures do not tell the cause."
+        )
     if shown and len(shown) + len(level) >= _MANY:
         told.append("About one site in twenty can show a change by chance alone.")
     if level:
         least, most = (f(db for _, db in level) for f in (min, max))
         size = _db(most) if words.level(least) == words.level(most) else f"{least:.1f} to {_db(most)}"
         told.append(
-            f"No change is shown at {_names([own for own, _ in level])}; "
+            f"No change of ordinary days is shown at {_names([own for own, _ in level])}; "
             f"a change would have had to reach {size} to stand out from the usual ups and downs."
+        )
+    if uneven := [f"{own.site.name} ({_signed(own.all_days_db)})" for own in chapters if own.all_days_db]:
+        told.append(
+            "Exceptionally loud days, in this period or the one before, are not compared. "
+            f"With them counted, Lden differs from before at {_some(uneven)}."
         )
     if unknown:
         told.append(f"There are too few comparable days to tell for {_names(unknown)}.")
@@ -209,6 +216,10 @@ def _little(share: float) -> str:
 
 def _db(level_db: float) -> str:
     return f"{words.level(level_db)}\N{NO-BREAK SPACE}dB"
+
+
+def _signed(change_db: float) -> str:
+    return f"{_db(abs(change_db))} {'higher' if change_db > 0 else 'lower'}"
 
 
 def _counted(count: int, noun: str) -> str:
