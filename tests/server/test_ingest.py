@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from noisepost_server.alerts.faults import Faults
 from noisepost_server.app.server import Server
 from noisepost_server.ingest.inbox import Inbox
 from noisepost_server.store import writer
@@ -124,7 +125,7 @@ def test_a_message_that_breaks_the_commit_is_set_aside_and_the_rest_are_stored(d
         return real(report, stream, seq) if seq != 3 else 1 / 0
 
     monkeypatch.setattr(writer, "latest_of", latest_of)  # No known message does; this stands for a bug.
-    inbox = Inbox(database)
+    inbox = Inbox(database, Faults())
     for seq in range(1, 6):
         topic, payload = on_topic(report(seq), "report")
         inbox.receive(None, type("Message", (), {"topic": topic, "payload": payload, "qos": 0}))
