@@ -1,4 +1,4 @@
-"""Delivery under abuse, with real processes and a default Mosquitto on loopback. It takes about 15 minutes.
+"""Delivery under abuse, with real processes and a default Mosquitto on loopback. It takes about 20 minutes.
 
 make chaos ARGS="[SCENARIO...] [--kills 200] [--small-disk FOLDER]"
 """
@@ -104,6 +104,9 @@ def main():
     options = parser.parse_args()
     scenarios = {
         "kills": lambda folder: chaos.kills(folder, options.kills, 1.5, ("1s", "10s"), options.seed),
+        "commands": lambda folder: chaos.kills(
+            folder, options.kills // 3, 4.0, ("1s", "10s"), options.seed, commands=True
+        ),
         "open-interval": open_interval,
         "backlog": chaos.backlog,
         "slow-backlog": lambda folder: chaos.backlog(folder, bytes_per_s=125_000),

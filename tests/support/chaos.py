@@ -2,7 +2,9 @@
 
 import json
 import random
+import re
 import signal
+import sqlite3
 import subprocess
 import sys
 import threading
@@ -20,6 +22,7 @@ from tests.support.broker import Mosquitto
 from tests.support.delivery import Listener, report
 from tests.support.processes import wait_for
 from tests.support.relay import Relay
+from tests.support.remote import items, key_of
 from tests.support.server import ServerProcess
 
 STREET = 'kind = "street"\nrate_hz = 8000'
@@ -28,11 +31,13 @@ STREET = 'kind = "street"\nrate_hz = 8000'
 class Post:
     """`noisepost run`. What it prints is read through pipes, which no full disk can stop."""
 
-    def __init__(self, folder, url, name="elm", interval="1s", source=STREET, state=None):
+    def __init__(self, folder, url, name="elm", interval="1s", source=STREET, state=None, key=None):
         self.name, self.state, self.config = name, state or folder / name, folder / f"{name}.toml"
         self.config.write_text(
             f'terminal = "{name}"\nstate_dir = "{self.state}"\ninterval = "{interval}"\n'
-            f'[clock]\ntrusted = true\n[mqtt]\nurl = "{url}"\n[source]\n{source}\n'
+            f'[clock]\ntrusted = true\n[mqtt]\nurl = "{url}"\n'
+            + (f'[remote]\nkey = "{key}"\n' if key else "")
+            + f"[source]\n{source}\n"
         )
         self._out, self._err = [], []
 
@@ -119,22 +124,66 @@ def settle(server, post):
     post.stop()
 
 
-def kills(folder, count, mean_pause_s, intervals=("1s",), seed=0):
-    """`kill -9` at random moments, also while they start. The broker forgets all that it held."""
+class Orders:
+    """Commands at random. What a terminal has begun to obey is read from its own log."""
+
+    def __init__(self, db, chance):
+        self.db, self._chance, self._sent = db, chance, 0
+
+    def send(self, post):
+        intervals = ("set", f"interval={self._chance.randint(1, 3)}s")
+        words = self._chance.choice(
+            [intervals, intervals, ("relearn",), ("relearn",), ("restart",), ("log",)]
+        )
+        self._sent += len(items(self.db, *words, "--terminal", post.name, "--wait", "0s"))
+
+    def check(self, posts):
+        """Each has an outcome that is true, and none was obeyed twice."""
+
+        def ended():
+            lines = items(self.db, "list", "--limit", str(self._sent + 1))
+            return all(line["state"] != "queued" for line in lines) and lines
+
+        lines = wait_for(ended, "every command's outcome", 280)
+        with closing(sqlite3.connect(self.db)) as connection:
+            tokens = dict(connection.execute("SELECT id, token FROM commands"))
+        begun = Counter(token for post in posts for token in re.findall(r"obeying command (\w+)", post.said))
+        assert len(lines) == self._sent and max(begun.values(), default=0) <= 1, begun
+        for line in lines:
+            assert line["state"] in ("done", "undone", "unknown") and line["reason"], line
+            assert line["state"] == "unknown" or line["kind"] == "log" or begun[tokens[line["id"]]], line
+        return Counter(f"commands {line['state']}" for line in lines)
+
+
+def kills(folder, count, mean_pause_s, intervals=("1s",), seed=0, *, commands=False):
+    """`kill -9` at random moments, also while they start. The broker forgets all that it held.
+
+    With `commands`, one is queued shortly before each kill.
+    """
     chance = random.Random(seed)
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder / "broker"))
-        posts = [stack.enter_context(Post(folder, broker.url, f"post-{one}", one)) for one in intervals]
+        key = key_of(folder / "server.db") if commands else None
+        posts = [Post(folder, broker.url, f"post-{one}", one, key=key) for one in intervals]
+        for post in posts:
+            stack.enter_context(post)
         server = stack.enter_context(server_in(folder, broker))
-        totals = Counter()
+        totals, orders = Counter(), Orders(folder / "server.db", chance)
+        if commands:
+            wait_for(lambda: len(items(orders.db, "fleet")) == len(posts), "every terminal's status")
         roles = chance.sample((["terminal", "broker", "server"] * count)[:count], count)
         for role in roles:
-            time.sleep(chance.uniform(0, 2 * mean_pause_s))
+            time.sleep(chance.uniform(0, mean_pause_s))
+            if commands:
+                orders.send(chance.choice(posts))
+            time.sleep(chance.uniform(0, mean_pause_s))
             victim = {"terminal": chance.choice(posts), "broker": broker, "server": server}[role]
             assert victim.process.poll() is None, f"the {role} died: {getattr(victim, 'said', '')[-2000:]}"
             victim.kill()
             server.start(wait=False) if victim is server else victim.start()
         server.wait()
+        if commands:
+            totals.update(orders.check(posts))
         for post in posts:
             settle(server, post)
             kept = post.kept

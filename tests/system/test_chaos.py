@@ -20,6 +20,10 @@ def test_each_finished_report_is_stored_once_whatever_is_killed(tmp_path):
     assert chaos.kills(tmp_path, count=9, mean_pause_s=0.5)["reports, each stored once"] > 0
 
 
+def test_no_command_is_obeyed_twice_or_lost_without_a_word_whatever_is_killed(tmp_path):
+    assert chaos.kills(tmp_path, count=3, mean_pause_s=1.0, commands=True)["commands done"] > 0
+
+
 def test_a_backlog_beyond_mosquittos_queue_drains_whole_and_new_reports_go_first(tmp_path):
     figures = chaos.backlog(tmp_path, count=1200, values=0)
     assert figures["reports, none missing"] > 1200

@@ -95,8 +95,10 @@ class Gate:
         try:
             if action is None:
                 raise InputError(f"this terminal does not know the command `{command.kind}`")
-            if not action.reads and (problem := self._journal.record(command.id, Entry(command.attempt))):
-                raise InputError(problem)
+            if not action.reads:
+                if problem := self._journal.record(command.id, Entry(command.attempt)):
+                    raise InputError(problem)
+                log.info("obeying command %s from %s: %s", command.id, command.author, command.kind)
             reason, result = action.run(command)
             entry = Entry(command.attempt, "done", reason)
         except InputError as error:
@@ -107,7 +109,6 @@ class Gate:
         if action and action.reads:
             _remember(self._read, command.id, (entry, result), REMEMBERED)
         else:
-            log.info("command %s, %s from %s: %s", command.id, command.kind, command.author, entry.state)
             self._journal.record(command.id, entry)
         return entry, result
 
