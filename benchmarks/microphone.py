@@ -97,7 +97,7 @@ def main():
     parts = ("faults", "nights", "real")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder that holds networks/")
-    parser.add_argument("--rate", type=int, default=48000, help="of the simulated audio, in Hz")
+    parser.add_argument("--rate", type=int, default=16000, help="of the simulated audio, in Hz")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     if "faults" in options.only:

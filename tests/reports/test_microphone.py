@@ -63,6 +63,12 @@ def test_a_log_of_hiss_with_crackles_is_stuck(step_s):
     assert microphone.flagged_s(runs(rows(levels_db, step_s), 500), step_s) > 7.95 * 3600
 
 
+@pytest.mark.parametrize(("spectrum", "flagged"), [("pink", True), ("fan", False)])
+def test_with_nothing_else_to_hear_the_spectrum_tells_hiss_from_a_fan(spectrum, flagged):
+    frames = faults.heard(([(spectrum, faults.steady(40))], 45), rate_hz=16000)
+    assert bool(list(microphone.alarms(frames))) == flagged
+
+
 def test_a_log_of_a_fan_in_a_quiet_town_is_not_stuck():
     rng = np.random.default_rng(0)
     town_db = 32 + scenes.wander(rng, 8 * 8 * 3600, 2, 40)[::8]

@@ -29,8 +29,8 @@ SWAY_DB = 0.03
 """A town behind a fan sways the level by more. Hiss only jitters."""
 DRIFT_DB = 3.0
 HUM_DRIFT_DB = 6.0
-HISS_C_MINUS_A_DB = 3.5
-"""White noise gives -1.6 dB and pink noise 2 dB. Fans, engines and towns give more."""
+HISS_C_MINUS_A_DB = 2.3
+"""White noise gives -1.4 dB and pink noise 1.6 dB. Fans, engines and towns give more."""
 TONE_JITTER_DB = 0.25
 """Noise of low pitch scatters more than this from frame to frame. A tone does not."""
 BEHIND_HUM_DB = 0.03
