@@ -19,6 +19,8 @@ from noisepost_server.store.database import Database, cause_of
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.5
+_REST = 5
+"""After a reply, the next look at the queue waits this many times the last one's cost."""
 _LINGER_S = 30.0
 _UNDONE_S = 10.0
 
@@ -30,7 +32,7 @@ class Courier:
         self._config, self._database = config, database
         self._link: Link | None = None
         self._letters: deque[exchange.Letter] = deque()
-        self._needed_s = self._tick_at_s = self._undone_at_s = 0.0
+        self._needed_s = self._linked_s = self._rested_s = self._tick_at_s = self._undone_at_s = 0.0
         self._complaint = ""
 
     def run(self, stop: threading.Event) -> None:
@@ -49,8 +51,9 @@ class Courier:
         self._hang_up()
 
     def _turn(self, stop: threading.Event) -> None:
-        if time.monotonic() >= self._tick_at_s:
-            self._tick(time.monotonic())
+        if (began_s := time.monotonic()) >= self._tick_at_s:
+            self._tick(began_s)
+            self._rested_s = time.monotonic() + _REST * (time.monotonic() - began_s)
         if not (link := self._link):
             stop.wait(_TICK_S)
             return
@@ -64,7 +67,7 @@ class Courier:
             terminal = message.topic.split("/")[1]
             if answer := exchange.take_reply(self._database, terminal, bytes(message.payload), time.time()):
                 self._letters.append(answer)
-            self._complaint, self._tick_at_s = "", min(self._tick_at_s, time.monotonic() + 0.05)
+            self._complaint, self._tick_at_s = "", self._rested_s
 
     def _tick(self, now_s: float) -> None:
         self._tick_at_s = now_s + _TICK_S
@@ -74,11 +77,12 @@ class Courier:
         if exchange.anything_queued(self._database):
             self._needed_s = now_s
             if not self._letters:
-                self._letters += exchange.due(self._database, time.time(), connected=self._link is not None)
+                connected_s = now_s - self._linked_s if self._link else None
+                self._letters += exchange.due(self._database, time.time(), connected_s=connected_s)
             if not self._link and self._config.broker:
                 self._link = Link(self._config.mqtt, f"noisepost-commands-{secrets.token_hex(4)}", None, 5.0)
                 self._link.subscribe(topic("+", "reply"))
-                self._tick_at_s = 0.0
+                self._tick_at_s = self._linked_s = time.monotonic()
         elif now_s > self._needed_s + _LINGER_S:
             self._hang_up()
 

@@ -5,6 +5,7 @@ rests on a broker's sessions or retained messages.
 """
 
 import logging
+import math
 from typing import Any, NamedTuple
 
 import msgspec
@@ -15,7 +16,7 @@ from noisepost.errors import InputError
 from noisepost.reports.messages import Status
 from noisepost.terminal.remote import wire
 from noisepost_server.fleet.commands import MAX_LIFE_S, finish, line_of, obstacle, statuses, unsent
-from noisepost_server.fleet.kinds import KINDS
+from noisepost_server.fleet.kinds import KINDS, unlisted
 from noisepost_server.store import keys
 from noisepost_server.store.database import Database
 from noisepost_server.store.schema.commands import commands
@@ -27,6 +28,8 @@ METERED_TIMES = 10
 """A metered terminal is asked this many times less often."""
 GRACE_S = 600.0
 """For how long past its expiry the server asks what became of a command that may have been obeyed."""
+_STATUS_S = 5.0
+"""After an outage, the terminals' new statuses are awaited for this long before a command is refused."""
 _QUEUED = commands.c.state == "queued"
 _REPLACED = "the terminal's state was replaced while the command was on its way; see whether it took effect"
 _UNHEARD = "the terminal went silent while the command was on its way; see whether it took effect"
@@ -45,14 +48,17 @@ def anything_queued(database: Database) -> bool:
         return connection.execute(sa.select(commands.c.id).where(_QUEUED).limit(1)).first() is not None
 
 
-def due(database: Database, now_s: float, *, connected: bool = True) -> list[Letter]:
-    """End the commands that cannot be delivered, and give those whose turn it is."""
+def due(database: Database, now_s: float, *, connected_s: float | None = math.inf) -> list[Letter]:
+    """End the commands that cannot be delivered, and give those whose turn it is.
+
+    `connected_s` is for how long the broker has been in reach; None while it is not.
+    """
     with database.read() as connection:
-        if not _work(connection, now_s, connected):
+        if not _work(connection, now_s, connected_s):
             return []
     letters = []
     with database.changing() as connection:
-        for row, key, ending in _work(connection, now_s, connected):
+        for row, key, ending in _work(connection, now_s, connected_s):
             if ending:
                 finish(connection, row, ending[0], ending[1], now_s, author="server")
             elif key:
@@ -61,7 +67,7 @@ def due(database: Database, now_s: float, *, connected: bool = True) -> list[Let
 
 
 def _work(
-    connection: sa.Connection, now_s: float, connected: bool
+    connection: sa.Connection, now_s: float, connected_s: float | None
 ) -> list[tuple[Any, SigningKey | None, tuple[Any, str] | None]]:
     rows = connection.execute(commands.select().where(_QUEUED).order_by(commands.c.id)).all()
     known = statuses(connection, sa.select(commands.c.terminal).where(_QUEUED))
@@ -69,22 +75,27 @@ def _work(
     work: list[tuple[Any, SigningKey | None, tuple[Any, str] | None]] = []
     for row in rows:
         status = known.get(row.terminal)
-        if ending := _ending(row, status, obstacle(status, private), now_s):
+        informed = (connected_s or 0) > _STATUS_S
+        lane = row.terminal, row.kind in unlisted()
+        if ending := _ending(row, status, obstacle(status, private), informed, now_s):
             work.append((row, None, ending))
-        elif row.terminal not in busy:
-            busy.add(row.terminal)
-            if connected and (key := _key_for(status, private)) and _is_due(row, status, now_s):
+        elif lane not in busy:
+            busy.add(lane)
+            if connected_s is not None and (key := _key_for(status, private)) and _is_due(row, status, now_s):
                 work.append((row, key, None))
     return work
 
 
-def _ending(row: Any, status: Status | None, hindrance: str | None, now_s: float) -> tuple[str, str] | None:
+def _ending(
+    row: Any, status: Status | None, hindrance: str | None, informed: bool, now_s: float
+) -> tuple[str, str] | None:
     online = bool(status and status.online)
+    hopeless = hindrance and online and informed
     if row.holder:
-        return ("unknown", _UNHEARD) if now_s > row.expires_s + GRACE_S or (hindrance and online) else None
+        return ("unknown", _UNHEARD) if now_s > row.expires_s + GRACE_S or hopeless else None
     if now_s > row.expires_s:
         return "expired", hindrance or f"the terminal {'did not answer' if online else 'was offline'}"
-    return ("refused", hindrance) if hindrance and online else None
+    return ("refused", hindrance) if hindrance and hopeless else None
 
 
 def _key_for(status: Status | None, private: dict[str, SigningKey]) -> SigningKey | None:
@@ -147,7 +158,7 @@ def take_reply(database: Database, terminal: str, payload: bytes, now_s: float) 
         if reply.state != "ready":
             if row.holder in (None, sender):  # None after a restore: the terminal remembers what it obeyed.
                 _conclude(connection, row, reply, now_s)
-        elif reply.attempt != row.attempt:
+        elif row.holder and reply.attempt != row.attempt:  # It says nothing of the latest sending.
             return None
         elif row.holder not in (None, sender):
             finish(connection, row, "unknown", _REPLACED, now_s)

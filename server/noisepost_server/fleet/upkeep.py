@@ -153,6 +153,9 @@ def _needs(
         yield f"offline{heard}", "now" if "silence" in alerted else "soon"
     elif "silence" in alerted:
         yield alerted["silence"], "now"
+    for kind in ("duplicate_name", "refused"):  # Only the server can see these.
+        if kind in alerted:
+            yield alerted[kind], "now"
     left_days = (health.certificate_expires - utc(now_s)).days if health.certificate_expires else None
     for problem in health.problems:
         if "certificate" not in problem or left_days is None:

@@ -10,6 +10,7 @@ from noisepost.errors import InputError
 from noisepost_server.store import schema
 from noisepost_server.store.bulk import append
 from noisepost_server.store.database import VERSION_TABLE, Database, as_it_is
+from noisepost_server.store.keys import keep_private
 
 _ROWS = 500
 _DATA = ("streams", "events", "alerts", "quarantine", "audit")
@@ -23,6 +24,7 @@ def copy(source: Database, target: Database) -> Counts:
     if source.version != target.version:
         return _copy_upgraded(source, target)
     tables = _tables(target)
+    keep_private(target)
     with source.snapshot() as reading, target.write() as writing:
         if any(writing.execute(table.select().limit(1)).first() for table in tables if table.name in _DATA):
             raise InputError(f"{target.name} already holds data; name a new database, or move that one away")
@@ -72,6 +74,7 @@ def _vacuum(source: Database, path: Path) -> Counts:
     with source.read() as connection:
         connection.execute(sa.text("VACUUM INTO :path"), {"path": str(path)})
     with as_it_is(path) as copied, copied.read() as connection:
+        keep_private(copied)
         return _counts(connection, _tables(copied))
 
 

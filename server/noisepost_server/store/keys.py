@@ -28,7 +28,7 @@ def public_key(database: Database, author: str, *, new: bool = False) -> str:
     with database.changing() as connection:
         if (known := public_keys(connection)) and not new:
             return known[-1]
-        _keep_private(database)
+        keep_private(database)
         key = SigningKey.generate()
         connection.execute(signing_keys.insert().values(seed=bytes(key)))
         audit.record(connection, author, "made a key for commands", "server", public_text(key))
@@ -44,8 +44,8 @@ def forget_old(database: Database, author: str) -> int:
         return count
 
 
-def _keep_private(database: Database) -> None:
-    """An SQLite file is then for its owner and its group alone."""
+def keep_private(database: Database) -> None:
+    """An SQLite file that may hold a key is for its owner and its group alone."""
     for suffix in ("", "-wal", "-shm") if database.is_sqlite else ():
         with contextlib.suppress(OSError):
             path = Path(database.name + suffix)
