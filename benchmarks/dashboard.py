@@ -20,7 +20,8 @@ import msgspec
 
 from benchmarks.server import CONFIG, LIMITS, Reports, cpu_s
 from noisepost.reports import Report
-from noisepost_server.store import writer
+from noisepost_server.config import Config, Sites
+from noisepost_server.store import notes, writer
 from noisepost_server.store.database import Database
 from tests.support.broker import Mosquitto
 from tests.support.browser import chromium, visiting
@@ -28,13 +29,17 @@ from tests.support.processes import wait_for
 from tests.support.server import Peer, ServerProcess, report
 
 FIRST = datetime(2025, 3, 1, 6, tzinfo=UTC)
+EXCLUSIONS = 100
 SHOWN = """window.shown = new Promise((resolve) => addEventListener("load", () =>
     requestAnimationFrame(() => setTimeout(() => resolve(performance.now())))))"""
 BYTES = "performance.getEntries().reduce((sum, entry) => sum + (entry.transferSize ?? 0), 0)"
 
 
 def fill(path, names, days):
-    """A day for each terminal, so that it has four verdicts; `days` of full quarter-hours for the first."""
+    """A day for each terminal, so that it has four verdicts; `days` of full quarter-hours for the first.
+
+    The first also gets exclusions of two minutes, spread over its days.
+    """
     full = Reports()
     year = (full.payload(names[0], seq, FIRST) for seq in range(1, days * 96 + 1))
     day = (
@@ -47,6 +52,13 @@ def fill(path, names, days):
     with Database(path) as database:
         writer.store_reports(database, (msgspec.json.decode(each, type=Report) for each in year), time.time())
         writer.store_reports(database, (msgspec.convert(each, Report) for each in day), time.time())
+        with database.write() as connection:
+            for number in range(EXCLUSIONS):
+                from_ms = round(FIRST.timestamp() + (number + 0.5) * days * 86400 / EXCLUSIONS) * 1000
+                site = Sites(Config())[names[0]]
+                notes.add(
+                    connection, site, (from_ms, from_ms + 127_000), "Fireworks", True, "anna", time.time()
+                )
 
 
 def greet(peer, names):
@@ -92,6 +104,29 @@ def load(browser, server, path, selector, count):
         return shown_ms, server_s * 1000, metrics["TaskDuration"] * 1000, page.evaluate(BYTES) / 1000
 
 
+def pages(names):
+    """By its label: each page's address, and a selector with the count that shows it to be complete."""
+    first = f"/site?id={names[0]}"
+    return {
+        "one site's fleet": (f"/?q={names[0]}", ".last .verdict", 4),
+        "the fleet (target 500 ms)": ("/", ".fleet li:has(.live b) .last .verdict", 4 * len(names[:1000])),
+        "an hour by the second (300)": (f"{first}&last=1h", "#history:has(.swatch.seconds) canvas", 1),
+        "a site's day": (first, "canvas", 3),
+        "a site's week": (f"{first}&last=7d", "canvas", 3),
+        "a site's year": (f"{first}&last=365d", "canvas", 3),
+    }
+
+
+def figures(server, name, by, count):
+    """Medians of the milliseconds that the whole record's figures take, and of the server's CPU."""
+    times = []
+    for _ in range(count + 1):  # The first fills the cache of days.
+        before_s, began_s = cpu_s(server.process.pid), time.perf_counter()
+        server.http.get(f"/api/v1/sites/{name}/indicators", params={"by": by}).raise_for_status()
+        times.append((1000 * (time.perf_counter() - began_s), 1000 * (cpu_s(server.process.pid) - before_s)))
+    return map(statistics.median, zip(*times[1:], strict=True))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--terminals", type=int, default=1000)
@@ -100,14 +135,6 @@ def main():
     options = parser.parse_args()
     names = [f"terminal-{number:05}" for number in range(options.terminals)]
     listed = names[:1000]
-    pages = {
-        "one terminal's fleet": (f"/?q={names[0]}", ".verdict", 4),
-        "the fleet (target 500 ms)": ("/", ".fleet li:has(.bar) .verdict", 4 * len(listed)),
-        "a terminal's day": (f"/terminal?id={names[0]}", "canvas", 3),
-        "a terminal's week": (f"/terminal?id={names[0]}&last=7d", "canvas", 3),
-        "a terminal's year": (f"/terminal?id={names[0]}&last=365d", "canvas", 3),
-        "the monthly report": (f"/report?id={names[0]}", "canvas", 3),
-    }
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         fill(folder / "noise.db", names, options.days)
@@ -122,7 +149,7 @@ def main():
         wait_for(lambda: judged(server), "every terminal's verdicts", timeout_s=900)
         print(f"{len(names)} terminals, chromium {browser.version}, load average {os.getloadavg()[0]:.1f}")
         print(f"{'':28}{'shown':>9}{'fastest':>9}{'server CPU':>12}{'page CPU':>10}{'sent':>9}")
-        for label, wanted in pages.items():
+        for label, wanted in pages(names).items():
             loads = []
             for _ in range(options.loads):
                 if wanted[0] == "/":
@@ -131,6 +158,10 @@ def main():
             shown, own, page, sent = map(statistics.median, zip(*loads, strict=True))
             times = f"{shown:6.0f} ms{min(loads)[0]:6.0f} ms{own:9.0f} ms{page:7.0f} ms"
             print(f"{label:28}{times}{sent:6.0f} kB", flush=True)
+        print(f"The figures of {options.days} days with {EXCLUSIONS} exclusions (target 200 ms)")
+        for by in ("day", "month", "total"):
+            answered, own = figures(server, names[0], by, options.loads)
+            print(f"{'by ' + by:28}{answered:6.0f} ms{own:18.0f} ms", flush=True)
 
 
 if __name__ == "__main__":
