@@ -20,7 +20,7 @@ OUTLOOKS = {
 _MEANINGS = {
     "LAeq": "average level",
     "LAFmax": "highest level",
-    "LAE": "all the sound, packed into one second",
+    "LAE": "its sound as if in one second",
     "Lday": "average of the day",
     "Levening": "average of the evening",
     "Lnight": "average of the night",

@@ -154,15 +154,15 @@ class Pen {
     const lines = limits.map(([from, to, level, , label]) => [Math.max(this.x(from), left), Math.min(this.x(to), left + width), this.y(level), label ?? `limit ${level}`, level]);
     for (const [start, end, y] of lines) this.stroke(new Path2D(`M${start} ${y}H${end}`), LIMIT, 1.2, [6, 4]);
     Object.assign(context, { font: `${11 * ratio}px ${FAMILY}`, textAlign: "left", textBaseline: "middle" });
-    Object.assign(context, { strokeStyle: "#fff", fillStyle: LIMIT, lineWidth: 3 * ratio });
-    context.setLineDash([]);
     const taken = [];
     for (const [start, end, y, label, level] of lines) {
       const text = [label, `limit ${level}`, `${level}`].find((each) => context.measureText(each).width + 6 * ratio < end - start);
       const reach = start + context.measureText(text).width + 6 * ratio;
       if (!text || taken.some(([a, b, at]) => a < reach && start < b && Math.abs(at - y) < 13 * ratio)) continue;
       taken.push([start, reach, y]);
-      context.strokeText(text, start + 3 * ratio, y - 8 * ratio);
+      context.fillStyle = "#ffffffe0";
+      context.fillRect(start, y - 15 * ratio, reach - start, 13 * ratio);
+      context.fillStyle = LIMIT;
       context.fillText(text, start + 3 * ratio, y - 8 * ratio);
     }
   }
