@@ -18,7 +18,7 @@ from pathlib import Path
 
 import msgspec
 
-from benchmarks.server import CONFIG, LIMITS, Reports, cpu_s
+from benchmarks.server import Reports, cpu_s
 from noisepost.reports import Report
 from noisepost_server.config import Config, Sites
 from noisepost_server.store import notes, writer
@@ -29,6 +29,10 @@ from tests.support.processes import wait_for
 from tests.support.server import Peer, ServerProcess, report
 
 FIRST = datetime(2025, 3, 1, 6, tzinfo=UTC)
+CONFIG = """[defaults]
+zone = "Europe/Berlin"
+limits = { Lday = 65, Levening = 60, Lnight = 55, Lden = 65 }
+"""
 EXCLUSIONS = 100
 SHOWN = """window.shown = new Promise((resolve) => addEventListener("load", () =>
     requestAnimationFrame(() => setTimeout(() => resolve(performance.now())))))"""
@@ -138,7 +142,7 @@ def main():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         fill(folder / "noise.db", names, options.days)
-        (folder / "server.toml").write_text(CONFIG + LIMITS)
+        (folder / "server.toml").write_text(CONFIG)
         broker = stack.enter_context(Mosquitto(folder / "mosquitto"))
         server = ServerProcess(
             broker.url, folder / "noise.db", folder / "log", "--config", folder / "server.toml"

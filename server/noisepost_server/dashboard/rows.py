@@ -84,9 +84,9 @@ def _running(rule: RuleState, outlook: str, window: WindowVerdict, zone: tzinfo)
 
 
 def _finished(rule: RuleState, window: WindowVerdict, zone: tzinfo) -> str:
-    title = escape(window.verdict_reason or "")
+    title = f' title="{escape(window.verdict_reason)}"' if window.verdict_reason else ""
     return (
-        f'<div class="{window.verdict}" title="{title}">'
+        f'<div class="{window.verdict}"{title}>'
         f"<small>{escape(rule.name)}<br>{when(window, zone, brief=True)}</small>"
         f'<span class="verdict">{SIGNS[window.verdict]} {window.verdict}</span>'
         f"<b>{level(window.value)}</b> / {window.limit:g}<small>{between(window.measured)}</small></div>"

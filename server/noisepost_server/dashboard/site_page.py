@@ -30,7 +30,7 @@ Name = Annotated[str, Query(alias="id")]
 Count = Annotated[int, Query(ge=0, le=10**6)]
 NOTES_LISTED = 6
 _DAYS_LISTED, _ALERTS_LISTED, _NOTES_PRINTED = 7, 6, 2
-_SURVEY_S = 6.9 * DAY_S
+_SURVEY_S, _SEASON_S = 6.9 * DAY_S, 62 * DAY_S
 
 
 @router.get("/site")
@@ -108,14 +108,14 @@ def _recent_alerts(parts: Parts, site: Site) -> list[Alert]:
 
 
 def _long_term(parts: Parts, site: Site, shown: Window, data_s: tuple[float, float]) -> dict[str, Any]:
-    """The twelve months up to the window's, as far as there is data. A look at seconds goes without."""
+    """The months up to the window's, as far as there is data. A look at seconds goes without."""
     if shown.length_s <= BY_SECOND_S:
         return {"months": None}
     database, reached_s = parts.database, max(data_s[1], time.time())
     oldest, newest = (local(site, round(time_s * 1000)).date() for time_s in (data_s[0], data_s[1] - 0.001))
     last = min(dates.month_end(max(shown.dates[1], oldest)), newest)
-    year_ago = dates.month_end(date(last.year - 1, last.month, 1)) + DAY
-    first = max(date_of(site, round(data_s[0] * 1000)), year_ago)
+    year, month = divmod(last.year * 12 + last.month - (12 if shown.length_s > _SEASON_S else 3), 12)
+    first = max(date_of(site, round(data_s[0] * 1000)), date(year, month + 1, 1))
     days = dates.days_of(database, site, first, last, reached_s)
     listed = [day for day in days if day.date <= shown.dates[1]][-_DAYS_LISTED:]
     span_ms = (
@@ -125,6 +125,7 @@ def _long_term(parts: Parts, site: Site, shown: Window, data_s: tuple[float, flo
     is_survey = min(shown.to_s, data_s[1]) - max(shown.from_s, data_s[0]) >= _SURVEY_S
     return {
         "months": dates.by_month(days),
+        "earlier": {"from": first - 365 * DAY, "to": first - DAY} if first > oldest else None,
         "days": listed,
         "usual": {item.label: item for item in usual_ranges(database, site, "day", *span_ms)},
         "annual": long_term.annual(database, site, *surveyed) if is_survey else None,

@@ -63,9 +63,9 @@ def standing_of(overview: Terminal, condition: Condition) -> Standing:
 
 def when(verdict: WindowVerdict, zone: tzinfo, brief: bool = False) -> str:
     """A window's date and hours. A `brief` one has its hours only where the date does not say enough."""
-    start, end = verdict.start.astimezone(zone), verdict.end.astimezone(zone)
     if brief and verdict.figure in PERIOD_FIGURES:
         return words.day(verdict.date)
+    start, end = verdict.start.astimezone(zone), verdict.end.astimezone(zone)
     return f"{words.day(start.date())}, {start:%H:%M}" + ("" if brief else f"{words.NOTHING}{end:%H:%M}")
 
 

@@ -1,7 +1,9 @@
 """Figures, flags and times as the pages spell them."""
 
 import math
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
+from functools import lru_cache
+from time import gmtime
 from typing import Protocol
 
 from noisepost.statistics.periods import Periods
@@ -126,9 +128,12 @@ def moment(time: datetime, zone: tzinfo, seconds: bool = False) -> str:
 
 def day(when: date) -> str:
     """With its weekday, and with its year unless that is this one."""
-    return f"{when:%a} {when.day} {when:%b}" + (
-        "" if when.year == datetime.now(UTC).year else f" {when.year}"
-    )
+    return _day(when, gmtime().tm_year)
+
+
+@lru_cache(1024)
+def _day(when: date, this_year: int) -> str:
+    return f"{when:%a} {when.day} {when:%b}" + ("" if when.year == this_year else f" {when.year}")
 
 
 def field(time: datetime, zone: tzinfo) -> str:
