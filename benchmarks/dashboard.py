@@ -18,6 +18,7 @@ from pathlib import Path
 
 import msgspec
 
+from benchmarks import map as site_map
 from benchmarks.server import Reports, cpu_s
 from noisepost.reports import Report
 from noisepost_server.config import Config, Sites
@@ -166,6 +167,8 @@ def main():
         for by in ("day", "month", "total"):
             answered, own = figures(server, names[0], by, options.loads)
             print(f"{'by ' + by:28}{answered:6.0f} ms{own:18.0f} ms", flush=True)
+        server.kill()
+        site_map.run(browser, load, options.loads)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The assets, and the fleet's page. With `part`, a page gives only the part that its script refreshes."""
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 
 from noisepost_server.dashboard.assets import assets
 from noisepost_server.dashboard.fleet_list import fleet_list
@@ -13,10 +13,13 @@ router = APIRouter(include_in_schema=False)
 
 @router.get("/assets/{name}")
 @impersonal
-async def asset(name: str) -> Response:
+async def asset(name: str, request: Request) -> Response:
     if (found := assets().get(name)) is None:
         raise HTTPException(404)
     headers = {"Cache-Control": "private, max-age=31536000, immutable"}
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        headers |= {"Content-Encoding": "gzip", "Vary": "Accept-Encoding"}
+        return Response(found.gzipped, media_type=found.media_type, headers=headers)
     return Response(found.content, media_type=found.media_type, headers=headers)
 
 
