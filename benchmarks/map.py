@@ -41,11 +41,11 @@ def fill(folder, count, days):
     (folder / "server.toml").write_text(CONFIG + "".join(tables))
 
 
-def at_rest(server):
-    """Whether it has done its rollups and verdicts."""
+def is_ready(server):
+    """Whether it has done its rollups, its verdicts and the levels of the map."""
     before_s = cpu_s(server.process.pid)
     time.sleep(2)
-    return cpu_s(server.process.pid) - before_s < 0.1
+    return cpu_s(server.process.pid) - before_s < 0.1 and "worked out" not in server.http.get("/map").text
 
 
 def run(browser, load, loads=11, count=1000, days=3):
@@ -56,8 +56,7 @@ def run(browser, load, loads=11, count=1000, days=3):
         options = ("--config", folder / "server.toml")
         with ServerProcess("mqtt://127.0.0.1", folder / "noise.db", folder / "log", *options) as server:
             before_s = cpu_s(server.process.pid)
-            wait_for(lambda: "worked out" not in server.http.get("/map").text, "the levels", timeout_s=900)
-            wait_for(lambda: at_rest(server), "the server to rest", timeout_s=900)
+            wait_for(lambda: is_ready(server), "the server to rest", timeout_s=900)
             spent_s = cpu_s(server.process.pid) - before_s
             print(f"The map of {count} sites (target 1000 ms), prepared and judged in {spent_s:.0f} s of CPU")
             for label, path in (("a week's Lden", "/map"), ("now", "/map?show=now")):

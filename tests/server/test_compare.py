@@ -1,7 +1,9 @@
 """The page of a comparison, on streets whose change is known."""
 
 import pytest
+from click.testing import CliRunner
 
+from noisepost_server.cli import ServerCommands
 from tests.support.browser import chromium, visiting
 from tests.support.pages import ODD_NAME, store
 from tests.support.publishing import FEBRUARY, HOUR, MARCH, fits, street, text, weather, words_of
@@ -86,3 +88,18 @@ def test_no_change_is_claimed_without_grounds_and_a_wrong_request_is_told_why(ap
     response = api.http.get(f"/compare?{query}")
     assert (response.status_code, told in words_of(response.text)) == (code, True), words_of(response.text)
     assert "It became" not in response.text or "control=new" in query
+
+
+def test_a_consultant_compares_reports_and_maps_from_an_imported_log_alone(db, tmp_path):
+    step = weather(7, -5.0, MARCH)
+    hours = street("yard", FIRST, END, offset=lambda own: step(own) + own.hour % 3)  # A flat log is stuck.
+    log = tmp_path / "yard.csv"
+    log.write_text("time,LAeq\n" + "".join(f"{own['start']},{own['LAeq']['value']}\n" for own in hours))
+    arguments = ["import", str(log), "--terminal", "yard", "--stamps", "start", "--db", db]
+    assert (result := CliRunner().invoke(ServerCommands(), arguments)).exit_code == 0, result.output
+    with unplugged(db, broker=False, site=[{"terminal": "yard", "public": True}]) as api:
+        assert "It became quieter" in api.http.get("/compare?id=yard&change=2026-03-01").text
+        told = words_of(api.http.get("/report?from=2026-03-01&to=2026-03-14").text)
+        assert "dB quieter" in told and "None is on record here" in told
+        assert "8 to 14 March 2026" in api.http.get("/map").text
+        assert "There is no current level" in api.http.get("/public?id=yard").text
