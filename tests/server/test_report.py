@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import threading
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -11,6 +12,7 @@ from click.testing import CliRunner
 from noisepost_server.cli import ServerCommands
 from noisepost_server.dashboard.periods import Period
 from noisepost_server.dashboard.report import content, document, summary
+from noisepost_server.dashboard.report import page as report_page
 from noisepost_server.model.site import Stretch
 from noisepost_server.store import equipment, schema
 from tests.support.browser import chromium, visiting
@@ -352,3 +354,40 @@ def test_loud_days_that_own_the_average_are_not_hidden_behind_no_change(tmp_path
         compared = words_of(api.http.get("/compare?id=elm&change=2026-03-01").text)
     assert "No change of ordinary days is shown at elm" in told and "at elm (7.3 dB higher)" in told
     assert "No change is shown" in compared and "Lden is 7.3 dB higher than before" in compared
+
+
+def test_each_rule_has_the_verdicts_of_the_api_through_gaps_and_two_limits_on_one_figure(tmp_path):
+    rules = [
+        {"name": "strict", "figure": "Lnight", "limit": 47, "days": "sat,sun"},
+        {
+            "name": "late",
+            "figure": "LAeq",
+            "limit": 55,
+            "hours": "22:00-01:00",
+            "each": "1h",
+            "from": "2026-03-04",
+        },
+    ]
+    site = {"terminal": "elm", "zone": "Europe/London", "limits": {"Lnight": 52, "Lden": 61}, "rule": rules}
+    with unplugged(tmp_path / "noise.db", site=[site]) as api:
+        hours = list(street("elm", MARCH, at("10 07:00"), offset=weather(3)))
+        store(api.server, hours[:20] + hours[21:60] + hours[110:])
+        server, period = api.server, Period(date(2026, 3, 1), date(2026, 3, 9))
+        found = content.gather(server.database, [server.sites.site("elm")], period, APRIL.timestamp())
+        told = api.items("sites/elm/verdicts", **{"from": "2026-03-01T07:00", "to": "2026-03-10T07:00"})
+    (chapter,) = found.chapters
+    assert {word for word, count in chapter.tally.items() if count} == {*SIGNS, None}
+    for result in chapter.rules:
+        own = [(w.verdict, w.value, w.measured.low, w.measured.high, w.measured_s) for w in result.windows]
+        assert own == [
+            (w["verdict"], w["value"], w["measured"]["low"], w["measured"]["high"], w["measured_s"])
+            for w in told
+            if w["rule"] == result.rule.name
+        ]
+    assert [chapter.lists_daily(result) for result in chapter.rules] == [False, True, True, False]
+
+
+def test_a_server_that_is_making_too_many_reports_asks_for_patience(town, monkeypatch):
+    monkeypatch.setattr(report_page, "_MAKING", threading.Semaphore(0))
+    response = town.http.get("/report?id=new")
+    assert (response.status_code, response.headers["Retry-After"]) == (503, "60")

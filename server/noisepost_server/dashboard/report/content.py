@@ -257,10 +257,8 @@ def _chapter(
 ) -> Chapter:
     span_ms, whole = _span_ms(site, period), [_span(site, period)]
     (total,) = indicators(database, site, "total", whole, ("histogram", "bands"), now_s=now_s)
-    steps = rows = list[Indicators]()
-    if detailed:
-        days = list(spans(site, "day", whole[0].from_ms, whole[0].to_ms))
-        steps = rows = indicators(database, site, "day", days, now_s=now_s)
+    daily = indicators(database, site, "day", list(spans(site, "day", *whole[0][1:3])), now_s=now_s)
+    steps = rows = daily if detailed else []
     if detailed and period.days > LISTED_DAYS:
         rows = [indicators(database, site, "total", [own], now_s=now_s)[0] for own in _months(site, period)]
     standing = exclusions.standing(database, site, span_ms)
@@ -279,7 +277,7 @@ def _chapter(
         unexcluded=unexcluded[0],
         steps=steps,
         rows=rows,
-        rules=_rules(database, site, period, now_s),
+        rules=_rules(database, site, period, daily, now_s),
         changes=changes,
         all_days_db=all_days_db(changes.Lden, *totals) if changes else None,
         places=places,
@@ -302,12 +300,43 @@ def _months(site: Site, period: Period) -> Iterator[Span]:
         day = own.last + DAY
 
 
-def _rules(database: Database, site: Site, period: Period, now_s: float) -> list[RuleResult]:
-    found = list(windows_of(site, period))
+def _rules(
+    database: Database, site: Site, period: Period, daily: list[Indicators], now_s: float
+) -> list[RuleResult]:
+    """A window that its date's figures have judged is not read again."""
+    found, days = list(windows_of(site, period)), {date_of_step(step): step for step in daily}
+    known = [_as_judged(window, days.get(window.day)) for window in found]
+    others = (window for window, own in zip(found, known, strict=True) if own is None)
+    judged = iter(judge(database, site, others, now_s))
     by_rule: dict[Rule, list[WindowVerdict]] = {rule: [] for rule in site.rules}
-    for window, verdict in zip(found, judge(database, site, found, now_s), strict=True):
-        by_rule[window.rule].append(verdict)
+    for window, own in zip(found, known, strict=True):
+        by_rule[window.rule].append(own or next(judged))
     return [RuleResult(rule, verdicts) for rule, verdicts in by_rule.items() if verdicts]
+
+
+def _as_judged(window: Window, day: Indicators | None) -> WindowVerdict | None:
+    rule = window.rule
+    figure: Figure | None = getattr(day, rule.figure) if day and rule.figure in PERIOD_FIGURES else None
+    if not (figure and figure.verdict and figure.measured and figure.limit == rule.limit_db):
+        return None
+    return WindowVerdict(
+        rule=rule.name,
+        figure=rule.figure,
+        start=utc(window.from_ms / 1000),
+        end=utc(window.to_ms / 1000),
+        running=False,
+        coverage=figure.coverage,
+        value=figure.value,
+        measured=figure.measured,
+        limit=rule.limit_db,
+        verdict=figure.verdict,
+        verdict_reason=figure.verdict_reason,
+        budget_used=None,
+        allowed_db=None,
+        date=window.day,
+        measured_s=figure.measured_s,
+        left_out_s={},
+    )
 
 
 def _places(database: Database, site: Site, span_ms: tuple[int, int]) -> list[str]:

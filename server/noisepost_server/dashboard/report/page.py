@@ -1,12 +1,13 @@
 """The page `report`."""
 
+import threading
 import time
 from collections.abc import Sequence
 from itertools import chain, islice
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Response
 
 from noisepost.errors import InputError
 from noisepost_server.dashboard.periods import Period
@@ -23,6 +24,8 @@ router = APIRouter(include_in_schema=False)
 MOST_SITE_DAYS, MOST_WINDOWS = 4000, 50_000
 """A larger report is left to the command, so that no visitor can keep the server busy for minutes."""
 _MOST_SITES = 200
+_MAKING = threading.Semaphore(4)
+"""However many reports are asked for, the other pages keep their threads."""
 _USE_THE_COMMAND = "choose fewer sites or dates, or write it with `noisepost-server report`"
 
 
@@ -54,7 +57,14 @@ def report_page(
         is_asked = chosen or month or first
         return render("report/page", 422 if is_asked else 200, **page | {"problem": str(error)})
     issuer, anonymous = parts.config.report.issuer, not visitor.get().may("viewer")
-    report = content.gather(parts.database, sites, period, now_s, issuer, anonymous=anonymous)
+    if not _MAKING.acquire(blocking=False):
+        raise HTTPException(
+            503, "several reports are being made; try again in a minute", {"Retry-After": "60"}
+        )
+    try:
+        report = content.gather(parts.database, sites, period, now_s, issuer, anonymous=anonymous)
+    finally:
+        _MAKING.release()
     if download:
         headers = {"Content-Disposition": f'attachment; filename="{report.file_name}"'}
         return Response(document.as_file(report), headers=headers, media_type="text/html")
