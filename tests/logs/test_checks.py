@@ -108,3 +108,33 @@ def test_a_stated_duration_cuts_the_last_row_short(read):
 def test_no_refusal_advises_a_column_that_is_not_laeq(read, names):
     with pytest.raises(InputError, match=r"would not give it.*export the log with its LAeq"):
         read(table(f"time,{names}", ISO + ",70,{level}"))
+
+
+@pytest.mark.parametrize("count", [3, 5, 8, 12, 20, 40])
+def test_no_running_leq_gives_a_wrong_level_in_silence(read, count):
+    for seed in range(10):
+        levels_db = wandering(count, seed)
+        reading = read(table(levels=[round(mean_db(levels_db[: n + 1]), 1) for n in range(count)]))
+        assert "since the start" in reading.warned or abs(mean_db(reading.levels) - mean_db(levels_db)) < 0.36
+
+
+def test_a_known_makers_short_log_is_not_suspected(read):
+    assert not read(table("time,LAeq,LAeqI", ISO + ",{level},70", levels=[50, 55, 60])).warned
+
+
+@pytest.mark.parametrize("name", ["Codigo", "#object_id", "Sonómetro"])
+def test_stations_that_take_turns_off_the_beat_are_refused(read, name):
+    content = table(f"{name};Decibelios medidos;Fecha/Hora", "R-1;{level};" + ISO)
+    content += table("", "R-2;80;" + ISO + ".4")
+    with pytest.raises(InputError, match="'R-1', 'R-2'; choose one with --station"):
+        read(content)
+    assert read(content, station="r-1").is_the_standard_log()
+
+
+def test_words_of_an_unknown_column_may_be_stations(read):
+    content = table("Wo,Weekday,time,LAeq", "Nord,Tue," + ISO + ",{level}")
+    assert not read(content).warned
+    content += table("", "Süd,Wed," + ISO + ",{level}").replace("03-17", "03-18")
+    assert "'Wo' has 'Nord', 'Süd'; if those are places" in read(content).warned
+    assert read(content, station="Nord").is_the_standard_log()
+    assert not read(content, station="all").warned

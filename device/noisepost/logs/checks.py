@@ -39,7 +39,7 @@ def running_evidence(levels_db: Floats) -> float:
     If none does: how many would have, had the same steps come in any order and either direction.
     If one does: -1.
     """
-    falls_db = -np.diff(levels_db[:10_000].clip(0, LOUDEST_DB))
+    falls_db = -np.diff(levels_db.clip(0, LOUDEST_DB))
     most_db = 10 * np.log10(1 + 1 / np.arange(1, len(falls_db) + 1)) + _ROUNDING_DB
     if np.any(falls_db > most_db):
         return -1.0
@@ -48,17 +48,26 @@ def running_evidence(levels_db: Floats) -> float:
     return float(np.sum(1 - np.searchsorted(np.sort(np.abs(falls_db)), most_db) / len(falls_db))) / 2
 
 
-def _settles(levels_db: Floats) -> bool:
-    early_db, _, late_db = np.array_split(np.abs(np.diff(levels_db[:100].clip(0, LOUDEST_DB))), 3)
-    return len(late_db) > 1 and bool(early_db.mean() > 4 * late_db.mean())
+def _is_in_doubt(file: LogFile, evidence: float) -> bool:
+    """The steps die away as a running Leq's do, or the two readings give different levels."""
+    levels_db = file.rows["level_db"].clip(0, LOUDEST_DB)
+    steps_db = np.diff(levels_db)
+    early_db, _, late_db = np.array_split(np.abs(steps_db[:100]), 3)
+    settles = evidence > 0 and len(late_db) > 1 and early_db.mean() > max(4 * late_db.mean(), _AGREE_DB)
+    mean_db = to_db(np.average(to_exposure(levels_db), weights=file.rows["duration_s"]))
+    matters = abs(mean_db - levels_db[-1]) > _AGREE_DB and file.columns.quantity == "LAeq"
+    is_ramp = len(steps_db) >= 100 and steps_db.min() >= 0
+    return bool(settles or (matters and not is_ramp and running_evidence(levels_db) >= 0))
 
 
 def mend_running(file: LogFile, column_given: bool, notes: Notes) -> None:
     """Rounding hides a single row's share, so stretches that add a quarter to the exposure get one level."""
     levels_db, label = file.rows["level_db"], file.columns.label
-    evidence = running_evidence(levels_db)
+    if file.maker and not (column_given or file.columns.running):
+        return
+    evidence = running_evidence(levels_db[:10_000])
     wavers = np.count_nonzero(np.diff(levels_db[:100].clip(0, LOUDEST_DB)) < -_ROUNDING_DB) >= 2
-    is_certain = evidence > 1 and wavers and len(levels_db) >= 40 and not (column_given or file.maker)
+    is_certain = evidence > 1 and wavers and len(levels_db) >= 40 and not column_given
     if file.columns.running and evidence < 0:
         notes.warn(f"{label} runs on from the start, or over a while; the results take it as each row's own")
     elif file.columns.running or is_certain:
@@ -74,10 +83,10 @@ def mend_running(file: LogFile, column_given: bool, notes: Notes) -> None:
             f"{label} looks like the Leq since the start, and is read as that{undo}: "
             "LAeq of the whole holds, but no percentile or part of it does"
         )
-    elif evidence * len(levels_db) > 20 or (evidence > 0 and wavers and _settles(levels_db)):
+    elif evidence * len(levels_db) > 20 or (evidence >= 0 and _is_in_doubt(file, evidence)):
         notes.warn(
-            f"{label} looks like the Leq since the start; if so, LAeq is its last row, {levels_db[-1]:g} dB, "
-            "and these results are wrong: give --column the level of each row"
+            f"{label} never falls faster than the Leq since the start can; if it is that, LAeq is its last "
+            f"row, {levels_db[-1]:g} dB, and these results are wrong: export the level of each row"
         )
 
 

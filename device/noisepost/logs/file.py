@@ -55,8 +55,11 @@ def read_file(path: Path, options: LogOptions, notes: Notes) -> LogFile:
                 f"has no time that can be read in rows such as {quoted(' | '.join(table.sample[0]))}; write "
                 "times as in 2026-03-01 08:00:00, or if the rows follow one another in time, give --step"
             )
-        body = Body(table, clock, columns, Stations(table, clock, options.station))
+        stations = Stations(table, clock, options.station, 0 if maker else columns.level or 0)
+        body = Body(table, clock, columns, stations)
         rows = body.read(blocks, notes)
+    if maker and maker.mend:
+        maker.mend(rows, options, notes)
     if table.passed_over > 1:
         notes.warn(f"left out {counted(table.passed_over)} of another table before line {table.first_row}")
     if stated.start_s and not options.start and len(rows["clock_s"]):

@@ -117,6 +117,14 @@ def shapes(cells: Cells) -> Iterator[tuple[bytes, slice | NDArray[np.intp]]]:
         yield words[example].tobytes().rstrip(b"\0").lower(), rows
 
 
+def distinct(cells: Cells) -> tuple[list[str], NDArray[np.intp]]:
+    """The different texts, without padding or quotes, and which of them each row has."""
+    firsts = run_starts(cells, cells.shape[1])
+    texts, index = np.unique(cells[firsts].view(f"S{cells.shape[1]}").ravel(), return_inverse=True)
+    values = [text.decode(errors="replace").strip(" \t\"'") for text in texts]
+    return values, np.repeat(index, np.diff(firsts, append=len(cells)))
+
+
 def run_starts(cells: Cells, width: int) -> NDArray[np.intp]:
     """The rows whose first `width` bytes are not those of the row before."""
     changes, masks = np.zeros(len(cells) - 1, bool), _KEEP[width].view(np.uint64)

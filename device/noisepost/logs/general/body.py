@@ -21,13 +21,15 @@ from noisepost.logs.notes import Notes, counted, quoted
 from noisepost.logs.rows import Rows, joined, keep, packed
 
 _TOTAL = r"(?:grand |sub ?)?totals?|summary|overall|averages?|mean|sum|gesamt|summe|mittelwert|moyenne|totale"
-_NOT_A_ROW = re.compile(f"^(?:{_TOTAL}|calibration.*):?$".encode())
-_A_TOTAL = re.compile(rf"^\W*(?:{_TOTAL}|avg|min|max|l[acz]?[fsi]?(?:eq|max|min|p|e\b|n?0))".encode())
+_NOT_A_ROW = re.compile(f"^(?:{_TOTAL}|(?:\\w+ d[ei] )?[ck]alibr.*):?$".encode())
+_A_TOTAL = re.compile(
+    rf"^\W*(?:p\S+ode )?(?:{_TOTAL}|avg|min|max|l[acz]?[fsi]?(?:eq|max|min|p|e\b|n?0))".encode()
+)
 _SUMMARY_TITLE = re.compile(rf"(?i)^\W*(?:{_TOTAL})(?: results?)?\W*$|over (?:the )?whole log period")
 _ANYTHING = re.compile(rb"[^,\s\"]")
 _A_NUMBER = re.compile(rb"^[-+]?0")
 _NOT_A_WEIGHTED = re.compile(rb"(?:^|db ?\(?)[cz]\b")
-_A_MEAN = re.compile(rb"^\W*(?:av|mean|mittel|moy|min|max|calib|l(?!a?eq))")
+_A_MEAN = re.compile(rb"^\W*(?:av|mean|mittel|moy|min|max|l(?!a?eq))|[ck]alib")
 _DECIMALS = "if the separator is also the decimal mark, export the log with semicolons or tabs"
 _LOSSES = {
     "weighted": ("whose level is C-weighted or unweighted", "LAeq needs the meter set to A"),
@@ -115,9 +117,7 @@ class Body:
     def _stamps(self, block: Block) -> Stamps:
         stamps = self._clock.read(block)
         self.date_marks |= stamps.marks
-        if self._clock.keeps == "nothing":
-            stamps.clock_s = np.arange(len(block), dtype=np.float64) + block.first_line
-        elif self._clock.keeps == "dates":
+        if self._clock.keeps == "dates":
             if len(self._clock.columns) > 1 and not stamps.day.all():  # A date may stand once for its rows.
                 written = matching(block.column(self._clock.columns[0]), _ANYTHING)
                 stamps.day = np.append(np.int32(self._day), stamps.day[written])[np.cumsum(written)]

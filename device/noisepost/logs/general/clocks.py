@@ -13,7 +13,7 @@ from noisepost.logs.cells.block import Block, shape_of
 from noisepost.logs.cells.dates import DAY_S, day_codes
 from noisepost.logs.cells.numbers import matching, read_numbers
 from noisepost.logs.cells.stamps import Stamps, apart_s, form_of, read_stamps
-from noisepost.logs.general.kinds import CLOCK, DATE, MOMENT, NUMBER, STAMP, kind_of
+from noisepost.logs.general.kinds import CLOCK, DATE, MOMENT, NUMBER, STAMP
 from noisepost.logs.general.names import quantity_of, words
 from noisepost.logs.general.table import Table
 from noisepost.meter.frames import Floats
@@ -44,7 +44,7 @@ class Clock:
 
     keeps: Literal["dates", "time of day", "minutes", "elapsed", "nothing"]
     columns: tuple[int, ...] = ()
-    read: Reader = lambda block: Stamps.of(np.zeros(len(block)))
+    read: Reader = lambda block: Stamps.of(np.arange(float(len(block))) + block.first_line)
     stamps: options.Stamps | None = None
     """What the columns' names say."""
     utc: bool = False
@@ -77,11 +77,8 @@ def choose_clock(table: Table) -> Clock:
 
 
 def _names(table: Table) -> list[str]:
-    """`Start` and `Stop` may stand above the header, and once for a date and its time."""
-    above = [words(cell) for cell in table.above]
-    if STAMP.search("".join(map(kind_of, table.above))) or not any(map(_END.fullmatch, above)):
-        above = [""] * len(above)
-    names = [words(f"{group} {name}") for group, name in zip(above, table.names, strict=True)]
+    """`Start` or `Stop` may stand once for a date and its time."""
+    names = list(map(words, table.names))
     for pair in re.finditer(DATE + CLOCK, table.kinds):
         date, time = names[pair.start() : pair.end()]
         if not (_START.search(time) or _END.search(time) or _LENGTH.search(time)):
@@ -200,7 +197,7 @@ def _scaled(units_s: dict[int, float]) -> Reader:
 
 def _serial(days: Floats) -> Stamps:
     """With six decimals or fewer, the days can mean no more than whole seconds."""
-    days = np.where((days > _SERIAL_1970) & (days < 1e5), days, np.nan)
+    days = days.clip(0, 1e6)
     coarse = not np.any(np.abs(days - days.round(6)) > 1e-9)
     return _since_1970(((days - _SERIAL_1970) * DAY_S).round(0 if coarse else 3))
 

@@ -32,9 +32,13 @@ _MARKS = {
     Flag.UNDER_RANGE: r"under|under ?(?:range|load)\w*",
     Flag.GAP: r"paused?|excluded?|invalid",
 }
-_LABELS = re.compile(r"^$|\b(?:type?|status|notes?|comments?|remarks?|label|markers?|events?|description)\b")
+_LABELS = re.compile(
+    r"^$|\b(?:type?|tipo|status|notes?|comments?|remarks?|label|markers?|events?|description)\b"
+)
 _WEIGHTING = re.compile(r"(?i)(?:[\d.,\s]*db ?\(?)?([acz])\)?(?:[ -]weight\w*)?")
-_STATED_WEIGHTING = re.compile(r"(?im)^\W*(?:freq\w*\.? |rms )?weight\w*[\s:=|]+([acz])\b")
+_STATED_WEIGHTING = re.compile(
+    r"(?im)^\W*(?:freq\w*\.? ?|rms )?(?:weight|pond[eé]ra|bewertung)\w*[\s:=|]+([acz])\b"
+)
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,14 @@ Kind = Literal["eq", "max", "min", "peak", "level", "unit", "other"]
 _FREQUENCIES = {float(name) for name in ("6.3", "8", "10", "12.5", "16", *BAND_NAMES)}
 _ASIDE = re.compile(r"\b(?:1/[13]|ch ?\d|p\d|(?:re\.? )?20 ?[uµμ]pa)\b")
 _DURATION = re.compile(r"(?<![\d.])\d+(?:[.,]\d+)? ?(?:ms?|s|(?:sec|second|min|minute|hour)s?|mn|hr?)\b")
-_UNIT = re.compile(r"(?:\b|(?<=eq))(?:db|decibels?)(?: ?(?:spl )?([aczf]))?\b")
+_UNIT = re.compile(r"(?:\b|(?<=eq))(?:db|d[eé][cz]ibel(?:s|ios|es)?)(?: ?(?:spl )?([aczf]))?\b")
 _WEIGHTED = re.compile(r"\b([acz])(?: ?weight\w*)?\b")
 _FREQUENCY = re.compile(r"(?<![\d.a-gi-z])h?(\d+(?:[.p]\d+)?) ?(k?)(hz)?\b")
 _SYMBOL = re.compile(
     r"\b(?:l ?p? ?(?P<weighting>[acz])? ?(?P<speed>[fsi])? ?"
     r"(?P<kind>eq(?:u|uiv)?|max|mx|min|mn|peak|pk(?:max)?|(?<=a)t)"
     r"|(?P<sampled>lp?(?P<sampled_weighting>[acz])(?P<sampled_speed>[fsi])?p?|lp))"
-    r"(?P<after>[aczi])?(?:t|dt)?(?![a-z])"
+    r"(?P<after>[aczi])?(?:t|dt|hr?)?(?![a-z])"
 )
 _OTHER_SYMBOL = re.compile(r"\b(?:l[acz]?[fsi]? ?n? ?\d|l[acz]?e\b|sel\b|l(?:den|dn|day|night)\b|l[acz]?ft)")
 _NOT_PLAIN = re.compile(

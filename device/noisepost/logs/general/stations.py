@@ -5,48 +5,49 @@ import re
 import numpy as np
 
 from noisepost.errors import InputError
-from noisepost.logs.cells.block import Block, Mask
+from noisepost.logs.cells.block import Block, Mask, distinct
 from noisepost.logs.general.clocks import Clock
-from noisepost.logs.general.kinds import NUMBER
-from noisepost.logs.general.names import words
+from noisepost.logs.general.kinds import NUMBER, TEXT
 from noisepost.logs.general.table import Table
 from noisepost.logs.notes import Notes, listed, quoted
 
 _STATION = re.compile(
-    r"(?:(?:id|name|code|nom|codi|codigo|noise|monitoring|measurement) ?)?(?:station|site|sensor|device"
+    r"(?:(?:id|name|code|nom\w*|c[oó]di\w*|noise|monitoring|measurement) ?)?(?:station|site|sensor|device"
     r"|capteur|monitor|terminal|nmt|location|place|position|point|punto|serial|node|instal\w*|estaci[oó]n?"
-    r"|stazione|mess(?:stelle|punkt|ort)|standort|meetpunt|locatie)(?: ?(?:id|name|code|no|nr|number))?|id"
+    r"|stazione|mess(?:stelle|punkt|ort)|standort|meetpunt|locatie|object|meter|son[oó]m[eè]tr[eo])"
+    r"(?: ?(?:id|name|code|no|nr|number))?|id|c[oó]di(?:go|ce)?"
 )
+_OF_THE_ROW = re.compile(r"day|week|month|period|season|status|marker|event|note|comment|unit|record")
 
 
 class Stations:
     """`wanted` is a value in a column that names stations, or COLUMN=VALUE, or `all`."""
 
-    def __init__(self, table: Table, clock: Clock, wanted: str | None) -> None:
+    def __init__(self, table: Table, clock: Clock, wanted: str | None, level: int = 0) -> None:
+        """Failing a known name, a column of words before the column `level` may be one of stations."""
         name, _, value = (wanted or "").rpartition("=")
         self._table, self._wanted = table, value.strip().casefold() * (wanted != "all")
-        named = [i for i, each in enumerate(table.names) if _STATION.fullmatch(words(each))]
+        columns = [i for i in range(len(table.names)) if _STATION.fullmatch(table.word(i))]
+        self._is_sure = bool(columns or wanted)
+        worded = [i for i in range(level) if table.kinds[i] == TEXT and all(table.cells(i))]
+        columns = columns or [i for i in worded if table.names[i] and not _OF_THE_ROW.search(table.word(i))]
         if len({tuple(row[i] for i in clock.columns) for row in table.sample}) == len(table.sample) > 2:
-            named = [i for i in named if wanted or not self._counts_rows(i)]
-        columns = [table.column(name)] if name else named * (wanted != "all")
+            columns = [i for i in columns if wanted or not self._counts_rows(i)]
+        columns = [table.column(name)] if name else columns * (wanted != "all")
         self._seen: dict[int, dict[str, None]] = {i: {} for i in columns if i not in clock.columns}
         self._kept: dict[int, set[str]] = {i: set() for i in self._seen}
 
     def chosen(self, block: Block, rows: Mask) -> Mask:
         """Those of `rows` that are the wanted station's."""
-        chosen, found = np.full(np.count_nonzero(rows), not self._wanted or not self._seen), {}
+        chosen, found = np.full(len(rows), not self._wanted or not self._seen), {}
         for column, seen in self._seen.items():
-            cells = block.column(column)[rows]
-            texts, index = np.unique(cells.view(f"S{cells.shape[1]}").ravel(), return_inverse=True)
-            values = [text.decode(errors="replace").strip(" \t\"'") for text in texts]
+            values, index = distinct(block.column(column) * rows[:, None])
             seen.update(dict.fromkeys(filter(None, values[: max(1000 - len(seen), 0)])))
-            found[column] = np.array([value.casefold() for value in values], str)[index]
+            found[column] = np.array([value.casefold() for value in values], object)[index]
             chosen |= found[column] == self._wanted
         for column, spelt in found.items() if self._wanted else ():
-            self._kept[column].update(np.unique(spelt[chosen])[:2].tolist())
-        rows = rows.copy()
-        rows[rows] = chosen
-        return rows
+            self._kept[column].update(spelt[chosen])
+        return rows & chosen
 
     def check(self, notes: Notes) -> None:
         if not self._seen and self._wanted:
@@ -60,8 +61,10 @@ class Stations:
             raise InputError(f"has {self._wanted!r} in several columns; give --station COLUMN=VALUE")
         if self._wanted:
             raise InputError(f"has no station {self._wanted!r}: {told}")
-        if len(values) > 1:
+        if len(values) > 1 and self._is_sure:
             raise InputError(f"holds several stations: {told}; choose one with --station")
+        if len(values) > 1:
+            notes.warn(f"{told}; if those are places, the results mix them: choose one with --station")
 
     def _counts_rows(self, column: int) -> bool:
         cells = self._table.cells(column)

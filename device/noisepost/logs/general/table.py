@@ -153,13 +153,14 @@ def _table(
         return None  # One column, with decimal commas.
     width = max(map(len, lines), default=width)
     lines = [_padded(line, width) for line in lines] or [[""] * width]
+    marks = " |" if separator == SPACE else "||"  # A title is not cut into words.
     return Table(
         separator,
         first_row=stack[-1] + 1 if stack else own[0],
         names=joined_names(lines),
         header=lines[0],
         above=_padded(rows[stack[0] - 1] if stack and stack[0] else [], width),
-        heading="\n".join("|".join(filter(None, row)) for row in rows[: own[0]]),
+        heading="\n".join(marks[i in stack].join(filter(None, rows[i])) for i in range(own[0])),
         sample=[_padded(rows[i], width) for i in own[:_FIRST_LOOK]],
         passed_over=sum(i < own[0] and NUMBER in kinds[i] and TEXT not in kinds[i] for i in data),
     )

@@ -11,7 +11,9 @@ from typing import BinaryIO
 from noisepost.logs.cells.block import split
 from noisepost.logs.files.text import text_blocks
 from noisepost.logs.general.table import Table
-from noisepost.logs.options import Stamps
+from noisepost.logs.notes import Notes
+from noisepost.logs.options import LogOptions, Stamps
+from noisepost.logs.rows import Rows
 
 Lines = Iterable[Sequence[str]]
 """The cells of each line."""
@@ -32,6 +34,8 @@ class Maker:
     """A pattern in the name of the log's sheet."""
     as_table: Callable[[BinaryIO], Lines] | None = None
     """For a format that is no table: its title, a header of plain names, and a row for each record."""
+    mend: Callable[[Rows, LogOptions, Notes], None] | None = None
+    """For the format's known faults, in rows whose `day` and `clock_s` are as written."""
 
 
 @cache

@@ -6,4 +6,5 @@ a `Calibration Change` is the calibrator's.
 
 from noisepost.logs.makers import Maker
 
-MAKERS = (Maker("Larson Davis", r"\brecord type\|", "start", sheet="time ?history"),)
+_SIGN, _SHEET = r"\b(?:record type|tipo de registro)\|", "time ?history|historia del tiempo"
+MAKERS = (Maker("Larson Davis", _SIGN, "start", sheet=_SHEET),)

@@ -10,6 +10,7 @@ from itertools import islice
 from typing import BinaryIO
 
 from noisepost.errors import InputError
+from noisepost.logs.general.kinds import CLOCK, DATE
 from noisepost.logs.general.table import Table
 from noisepost.logs.makers import Lines, Maker, lines_of, renamed
 
@@ -20,6 +21,12 @@ def _log_names(table: Table) -> list[str]:
     section = re.findall(r"(?i)RTA LOG Results\W+(L\w+)$", table.heading, re.M)
     names = [f"{section[-1]} {name}" if section and name[:1].isdigit() else name for name in _MARKS(table)]
     return [f"running {name}" if re.match(r"L[ACZ](?!.*_dt)", name) else name for name in names]
+
+
+def _report_names(table: Table) -> list[str]:
+    """The first date and time are a measurement's start, and the second its stop."""
+    ends = [i for i, kind in enumerate(table.kinds) if kind in (DATE, CLOCK)][2:4]
+    return ["stop" if i in ends else name for i, name in enumerate(_MARKS(table))]
 
 
 def _spectrum_report(file: BinaryIO) -> Lines:
@@ -37,6 +44,6 @@ def _spectrum_report(file: BinaryIO) -> Lines:
 
 MAKERS = (
     Maker("NTi", r"(?s)\bxl2 [^\n]*rta reporting.*^\|?band \[hz\]", "start", as_table=_spectrum_report),
-    Maker("NTi", r"\bxl2 .*reporting", "start", _MARKS),
+    Maker("NTi", r"\bxl2 .*reporting", "start", _report_names),
     Maker("NTi", r"\bxl2 .*logging|\bl[acz]eq_dt\b", "end", _log_names),
 )

@@ -2,5 +2,5 @@
 
 from noisepost.logs.makers import Maker, renamed
 
-_NAMES = renamed((r"^(L[AZ]eq)\(t\)", r"running \1"))
+_NAMES = renamed((r"^(L[AZ]eq)\(t\)", r"running \1"), (r".*_linear$", "energy"))
 MAKERS = (Maker("OpeNoise", r"\blaeq\(t\)\|laeq\(1s\)", None, _NAMES),)

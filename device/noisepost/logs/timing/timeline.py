@@ -123,20 +123,17 @@ def _step_s(file: LogFile, options: LogOptions, others_step_s: float | None) -> 
             rows["length_s"] = np.where(known, lengths_s, own_s)
     if own_s and not (seen_s and abs(own_s - seen_s) <= seen_s / 50):
         return own_s
-    step_s = seen_s or file.stated.step_s or others_step_s or _summary()
+    if not (step_s := seen_s or file.stated.step_s or others_step_s):
+        raise InputError(
+            "has rows for one time only, like a summary; give the log with a row for each interval, "
+            "or say how long a row lasts with --step"
+        )
     if not limits.SHORTEST_STEP_S <= step_s <= 1.02 * limits.LONGEST_STEP_S:
         raise InputError(
             f"its rows are {format_duration(step_s)} apart, but a log's step is from 10ms to 1h; "
             "if each is the Leq of a known time, give that as --step"
         )
     return step_s
-
-
-def _summary() -> float:
-    raise InputError(
-        "has rows for one time only, like a summary; give the log with a row for each interval, "
-        "or say how long a row lasts with --step"
-    )
 
 
 def _stamps(file: LogFile, ends_s: Floats, options: LogOptions) -> tuple[Stamps, str]:
