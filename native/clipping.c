@@ -103,7 +103,8 @@ static size_t follow_top(side *s, size_t first, tally *found) {
     if (near < ABRUPT * far && !beyond_chance) return first + 1;
     found->in_tops += length + 1;
     if (beyond_chance || found->of_length[length % LENGTHS]++ < ALIKE) {
-        found->evidence += (double)(length - 1) * log(turn / uneven);
+        /* One is never enough: it may be the calm between two clicks. */
+        found->evidence += smaller((double)(length - 1) * log(turn / uneven), EVIDENCE / 2);
     }
     return last;
 }
