@@ -218,9 +218,14 @@ def test_many_exclusions_are_paged_and_a_full_sheet_is_still_one(browser, api, t
         page.get_by_role("link", name="Earlier ones").click()
         page.get_by_role("link", name="Later ones").wait_for()
         assert re.findall(r"Reason (\d+)", text(page.locator("#notes"))) == ["11", "10"]
-        page.goto("/sheet?site=square")
+        events = [
+            {"start": at(f"09 1{n}:00").isoformat(), "duration_s": 5, "LAE": 90, "LAFmax": 85}
+            for n in range(6)
+        ]
+        api.take(*(report(100 + n, start=at(f"0{n} 23:00"), events=events) for n in range(6, 9)))
+        page.goto("/sheet?site=square&last=7d")
         (printed,) = sheets(page, tmp_path, "Letter")
-        assert "And 6 more" in printed
+        assert "And 6 more" in printed and "The worst four" in printed
 
 
 def test_the_usual_range_lies_behind_the_chart_and_a_loud_day_is_marked(browser, tmp_path):
