@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.alerts import MailServer
 from tests.support.browser import PHONE, chromium, visiting
 from tests.support.pages import ODD_TEXT
 from tests.support.people import bearer, key_for, sign_in
@@ -37,13 +38,15 @@ def test_an_admin_adds_a_site_with_a_limit_and_moves_a_terminal_there(browser, a
     def school():
         return next(site for site in api.items("sites") if site["id"] == "the-school")
 
-    with visiting(browser, api.url, PHONE) as page:
+    with visiting(browser, api.url, PHONE) as page, MailServer() as mail:
         sign_in(page, key_for(api, "admin", "ada"))
         page.goto("/recipients")
         page.get_by_label("Name").fill("office")
-        page.get_by_label("Addresses").fill("json://user:secret@127.0.0.1:9")
+        page.get_by_label("Addresses").fill(mail.address("office"))
         page.get_by_role("button", name="Save the recipient").click()
-        page.get_by_text("json://\u2026").wait_for()
+        page.get_by_role("button", name="Send a test").click()
+        page.get_by_text("The test message to office was sent").wait_for()
+        assert len(mail.to("office")) == 1 and str(mail.port) not in page.content()
         page.get_by_role("link", name="Sites", exact=True).click()
         submit(
             page,

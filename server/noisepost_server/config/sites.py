@@ -195,7 +195,7 @@ class _Plan:
         return dated
 
     def _check_recipients(self) -> None:
-        named = [("[alerts]", self.config.alerts.notify)]
+        named = [("[alerts]", self.config.alerts.notify), ("[report]", self.config.report.notify)]
         for key, site in self.written.items():
             named += [
                 (f"the site {key!r}", names) for names in (site.notify, *(rule.notify for rule in site.rule))

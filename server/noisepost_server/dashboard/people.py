@@ -6,6 +6,8 @@ from fastapi import APIRouter, Query, Response
 
 from noisepost.errors import InputError
 from noisepost.times import parse_zone
+from noisepost_server.alerts.notifying import undelivered
+from noisepost_server.alerts.recipients import TEST, send
 from noisepost_server.config import editing
 from noisepost_server.dashboard.forms import Form, Posted, see
 from noisepost_server.dashboard.rendering import render
@@ -56,6 +58,8 @@ def recipients_page(parts: Served) -> Response:
 def change_recipients(parts: Served, author: Author, form: Posted) -> Response:
     addresses = None if "remove" in form else tuple(form.text("addresses").split())
     try:
+        if "test" in form:
+            return _recipients(parts, tested=send(parts.sites.recipients, [form.text("name")], TEST))
         change(parts, author, lambda sites: editing.put_recipient(sites, form.text("name"), addresses))
     except InputError as error:
         return _recipients(parts, str(error))
@@ -89,9 +93,18 @@ def _users(parts: Parts, **news: Any) -> Response:
     )
 
 
-def _recipients(parts: Parts, problem: str | None = None) -> Response:
+def _recipients(
+    parts: Parts, problem: str | None = None, tested: dict[str, str | None] | None = None
+) -> Response:
     listed = [
         (name, [editing.masked(address) for address in addresses], name in parts.config.alerts.recipients)
         for name, addresses in sorted(parts.sites.recipients.items())
     ]
-    return render("recipients", 422 if problem else 200, recipients=listed, problem=problem)
+    return render(
+        "recipients",
+        422 if problem else 200,
+        recipients=listed,
+        problem=problem,
+        tested=tested or {},
+        undelivered=undelivered(parts.database),
+    )
