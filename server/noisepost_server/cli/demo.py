@@ -55,25 +55,31 @@ def command(
 ) -> None:
     """Run a broker, the server and terminals on this machine, and print the dashboard's address.
 
-    Nothing is kept. With --json, the first line has the addresses, and each further line is a report.
+    Nothing is kept. With --json, the first line has the addresses and an admin's key, and
+     each further line is a report.
     """
     if find_spec("iotcore") is None:
         raise InputError('the demo needs iotcore; in the noisepost folder, run: pip install ".[demo]"')
-    from noisepost_server.demo import runner, terminals
+    from noisepost_server.demo import office, runner, terminals
 
     if path is None and (fast or full_scale_db is not None or channel is not None):
         raise InputError("--full-scale, --channel and --fast are for a recording; name it with --input FILE")
     interval_s, duration_s = _interval_s(interval), _seconds(duration) if duration else math.inf
     _check_listen(listen)
-    roles = [terminals.recording(path, full_scale_db, channel, fast=fast)] if path else terminals.town()
-    if path and roles[0].source["full_scale_db"] is None:
+    roles, sites = (
+        terminals.recording(path, full_scale_db, channel, fast=fast) if path else terminals.simulated()
+    )
+    if path and "full_scale_db" not in roles[0].source:
         log.warning("levels are dB re full scale, and give no indicators; calibrate with --full-scale DB")
     logging.getLogger(publisher.__name__).setLevel(logging.ERROR)  # The pages show the alerts.
     signalled = _stop_signals()
     sys.setswitchinterval(0.0005)
-    with runner.running(roles, listen, signalled) as demo:
+    with runner.running(sites, listen, signalled) as demo:
         end_s = time.monotonic() + duration_s
-        _announce(demo.server.url, demo.broker_url, as_json)
+        suggested = [] if path else office.suggestions(demo.server.url, days)
+        _announce(
+            {"url": demo.server.url, "broker": demo.broker_url, "key": demo.admin_key}, suggested, as_json
+        )
         for role in roles:
             demo.start_terminal(role, interval_s)
         if days and not path:
@@ -111,11 +117,14 @@ def _stop_signals() -> Callable[[], bool]:
     return lambda: bool(received)
 
 
-def _announce(url: str, broker_url: str, as_json: bool) -> None:
+def _announce(own: dict[str, str], suggested: list[tuple[str, str]], as_json: bool) -> None:
     if as_json:
-        print_json({"url": url, "broker": broker_url})
-    else:
-        click.echo(f"Dashboard  {url}\nBroker     {broker_url}\nCtrl-C stops the demo.\n")
+        print_json(own)
+        return
+    click.echo(f"Dashboard  {own['url']}\nBroker     {own['broker']}\nAdmin key  {own['key']}\n")
+    for what, url in suggested:
+        click.echo(f"{what:<26}{url}")
+    click.echo("Sign in with the key to change things. Ctrl-C stops the demo.\n")
 
 
 def _line(report: Report, site: Site) -> str:

@@ -16,10 +16,12 @@ from noisepost.errors import InputError
 from noisepost.mqtt import MqttConfig
 from noisepost.reports import Report, decode
 from noisepost_server.app.server import Server
-from noisepost_server.config import Config
+from noisepost_server.config import Config, SiteConfig
+from noisepost_server.demo import office
 from noisepost_server.demo.processes import Child, broker
 from noisepost_server.demo.terminals import Role
 from noisepost_server.demo.town import PLACES
+from noisepost_server.store import keys, users
 
 log = logging.getLogger(__name__)
 _POLL_S = 0.1
@@ -30,6 +32,7 @@ class Demo:
 
     def __init__(self, server: Server, broker_url: str, folder: Path, stack: ExitStack) -> None:
         self.server, self.broker_url = server, broker_url
+        self.admin_key = users.add(server.database, office.ADMIN, "admin", office.ADMIN)
         self._folder, self._stack = folder, stack
         self._reports: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._running: dict[Child, tuple[str, str]] = {}
@@ -37,15 +40,17 @@ class Demo:
     def start_terminal(self, role: Role, interval_s: float) -> None:
         """`noisepost run`, in a process of its own."""
         folder = Path(tempfile.mkdtemp(prefix="terminal-", dir=self._folder))
-        path = folder / "noisepost.toml"
+        path, server_key = folder / "noisepost.toml", keys.public_key(self.server.database, office.ADMIN)
         try:
-            path.write_text(role.toml(interval_s, self.broker_url), encoding="utf-8")
+            path.write_text(role.toml(interval_s, self.broker_url, server_key), encoding="utf-8")
         except UnicodeEncodeError:
             raise InputError("the recording's path is not valid UTF-8; rename it") from None
-        child = Child(["run", "--config", str(path), "--json"], folder / "log", self._reports.put)
-        name = f"the terminal {role.site.key}"
+        child = Child(["run", str(path)], folder / "log", self._reports.put)
+        name = f"the terminal {role.terminal}"
         self._watch(
-            child, name, f"{name if role.site.simulated else 'the recording'} has ended; the page stays up"
+            child,
+            name,
+            f"{name if role.source['kind'] == 'street' else 'the recording'} has ended; the page stays up",
         )
 
     def start_history(self, days: int) -> None:
@@ -55,10 +60,11 @@ class Demo:
             self.server.store(msgspec.json.decode(line, type=list[Report]))
 
         log.info("simulating %d days of history, newest first; the pages fill as it comes", days)
+        office.write_notes(self.server, days)
         end_s = str(math.floor(time.time()))
         for number, place in enumerate(PLACES):
             child = Child(["history", str(number), end_s, str(days)], self._folder / f"{number}.log", store)
-            self._watch(child, f"the history of {place.name}", "the history is complete")
+            self._watch(child, f"the history of {place.terminal}", "the history is complete")
 
     def reports(self, stopped: Callable[[], bool]) -> Iterator[Report]:
         """The terminals' reports as they are made, until `stopped`."""
@@ -93,7 +99,7 @@ class Demo:
 
 
 @contextmanager
-def running(roles: Sequence[Role], listen: str, stopped: Callable[[], bool]) -> Iterator[Demo]:
+def running(sites: Sequence[SiteConfig], listen: str, stopped: Callable[[], bool]) -> Iterator[Demo]:
     """The broker and the server, ready for the terminals."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="noisepost-demo-")))
@@ -102,9 +108,9 @@ def running(roles: Sequence[Role], listen: str, stopped: Callable[[], bool]) -> 
             db=str(folder / "demo.db"),
             listen=listen,
             mqtt=MqttConfig(url=broker_url, protocol="3.1.1"),
-            site=tuple(role.site for role in roles),
         )
         server = stack.enter_context(Server(config))
+        office.define(server, sites)
         while server.alive and not server.ready and not stopped():
             time.sleep(_POLL_S / 5)
         yield Demo(server, broker_url, folder, stack)

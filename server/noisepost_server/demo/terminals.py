@@ -1,64 +1,60 @@
 """Which terminals the demo runs: the town's, or one that plays a recording."""
 
-import json
 import math
 import re
 import time
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from noisepost.errors import InputError
 from noisepost.sources.audio.channels import choose_channel
 from noisepost.sources.audio.recording import Recording, is_audio
 from noisepost.times import utc
-from noisepost_server.config import Limits, SiteConfig
-from noisepost_server.demo.town import PERIODS, PLACES, ZONE
+from noisepost_server.config import SiteConfig
+from noisepost_server.config.editing import site_from
+from noisepost_server.demo import town
 
 _SHORTEST_S = 0.125
 
 
 @dataclass(frozen=True)
 class Role:
-    """A terminal's site on the server, and the tables of its own configuration."""
+    """A terminal, with the tables of its own configuration."""
 
-    site: SiteConfig
+    terminal: str
+    zone: str
     source: dict[str, Any]
     events: dict[str, Any]
 
-    def toml(self, interval_s: float, broker_url: str) -> str:
+    def toml(self, interval_s: float, broker_url: str, server_key: str) -> str:
         """The file for `noisepost run`."""
-        name, mqtt = self.site.key, {"url": broker_url, "protocol": "3.1.1"}
-        top = {"terminal": name, "state_dir": "state", "interval": f"{interval_s:.0f}s"}
-        tables = {"source": self.source, "events": self.events, "mqtt": mqtt}
-        return _keys(top | {"timezone": self.site.zone}) + "".join(
-            f"\n[{table}]\n{_keys(keys)}" for table, keys in (tables | {"clock": {"trusted": True}}).items()
-        )
+        top = {"terminal": self.terminal, "state_dir": "state", "interval": f"{interval_s:.0f}s"}
+        tables = {"source": self.source, "events": self.events, "clock": {"trusted": True}}
+        tables |= {"mqtt": {"url": broker_url, "protocol": "3.1.1"}, "remote": {"key": server_key}}
+        return tomlkit.dumps(top | {"timezone": self.zone} | tables)
 
 
-def town() -> list[Role]:
-    """The simulated sites."""
-    return [
+Fleet = tuple[list[Role], list[SiteConfig]]
+
+
+def simulated() -> Fleet:
+    """The town. Its sound is made up, so clips of it are kept."""
+    roles = [
         Role(
-            SiteConfig(
-                terminal=place.terminal,
-                name=place.name,
-                latitude=place.position[0],
-                longitude=place.position[1],
-                zone=ZONE,
-                periods=PERIODS,
-                limits=Limits(**place.limits),
-                simulated=True,
-            ),
-            {"kind": "street", "scene": place.scene, "seed": place.seed, "timezone": ZONE},
-            {"threshold_db": place.event_db},
+            place.terminal,
+            town.ZONE,
+            {"kind": "street", "timezone": town.ZONE, **place.now},
+            {"threshold_db": place.event_db, "audio": True},
         )
-        for place in PLACES
+        for place in town.PLACES
     ]
+    return roles, [site_from(key, site) for key, site in town.sites(town.today_at(time.time())).items()]
 
 
-def recording(path: Path, full_scale_db: float | None, channel: int | None, *, fast: bool) -> Role:
+def recording(path: Path, full_scale_db: float | None, channel: int | None, *, fast: bool) -> Fleet:
     """The user's file, on this machine's clock. Played `fast`, it is dated so that it ends now."""
     if full_scale_db is not None and not abs(full_scale_db) <= 200:
         raise InputError("--full-scale is the level of a sample of 1.0; give one such as 120")
@@ -78,14 +74,9 @@ def recording(path: Path, full_scale_db: float | None, channel: int | None, *, f
     name = path.name.encode(errors="replace").decode()
     terminal = re.sub(r"[^\w-]+", "-", Path(name).stem).strip("-")[:64] or "recording"
     offset = time.strftime("%z")
-    site = SiteConfig(terminal=terminal, name=name[:200], zone=f"UTC{offset[:3]}:{offset[3:]}")
-    return Role(site, source, {"above_background_db": 10.0})
-
-
-def _keys(table: dict[str, Any]) -> str:
-    """JSON spells these values as TOML does."""
-    return "".join(
-        f"{key} = {value if isinstance(value, datetime) else json.dumps(value, ensure_ascii=False)}\n"
-        for key, value in table.items()
-        if value is not None
+    zone, given = (
+        f"UTC{offset[:3]}:{offset[3:]}",
+        {key: own for key, own in source.items() if own is not None},
     )
+    role = Role(terminal, zone, given, {"above_background_db": 10.0})
+    return [role], [SiteConfig(terminal=terminal, name=name[:200], zone=zone)]
