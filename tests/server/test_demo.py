@@ -18,6 +18,7 @@ from click.testing import CliRunner
 from noisepost_server.cli import ServerCommands
 from noisepost_server.demo import history, town
 from tests.support.pages import BERLIN
+from tests.support.people import bearer
 from tests.support.processes import wait_for
 from tests.support.server import Api
 
@@ -78,12 +79,15 @@ def tone(tmp_path):
 def test_the_town_reports_on_loopback_with_history_and_ctrl_c_leaves_nothing_behind(tmp_path):
     with demo(tmp_path, "--days", "2", "--interval", "1s") as process:
         api = Api(process.stdout.readline().split()[1])
+        key = next(line for line in process.stdout if line.startswith("Admin key")).split()[-1]
         first = next(line for line in process.stdout if "LAeq" in line)
         assert first.rstrip().endswith("simulated")
 
         def complete():
             fleet = api.items("terminals")
-            return all(each["live"] and len(each["verdicts"]) == 4 for each in fleet) and fleet
+            return (
+                all(each["live"] and all(rule["last"] for rule in each["rules"]) for each in fleet) and fleet
+            )
 
         wait_for(lambda: "the history is complete" in (tmp_path / "log").read_text(), "the history", 240)
         fleet = wait_for(complete, "live levels and verdicts")
@@ -92,6 +96,15 @@ def test_the_town_reports_on_loopback_with_history_and_ctrl_c_leaves_nothing_beh
             lambda: not any(each["missing"] for each in api.items("terminals")), "no report to be missing"
         )
         assert api.items("terminals/elm-street/reports", order="desc")[0]["stream"] != "history"
+        wait_for(
+            lambda: all(each["latest"]["LAeq"]["reliable"] for each in api.items("terminals")),
+            "reliable intervals",
+        )
+        whole_day = api.get("/api/v1/sites/tunnel-works")["rules"][0]["running"]
+        assert whole_day["limit"] == 75 and whole_day["budget_used"] < 1
+        (fireworks,) = api.items("sites/old-market/exclusions")
+        assert fireworks["before"] > fireworks["after"] + 3
+        assert api.http.get("/api/v1/users", headers=bearer(key)).json()["items"][0]["role"] == "admin"
         for path in ("/", "/terminal?id=elm-street", "/report?id=elm-street"):
             assert "Simulated data" in api.http.get(path).text
         started = children(process.pid)

@@ -78,7 +78,14 @@ def command(
         end_s = time.monotonic() + duration_s
         suggested = [] if path else office.suggestions(demo.server.url, days)
         _announce(
-            {"url": demo.server.url, "broker": demo.broker_url, "key": demo.admin_key}, suggested, as_json
+            {
+                "url": demo.server.url,
+                "broker": demo.broker_url,
+                "key": demo.admin_key,
+                "db": demo.server.database.name,
+            },
+            suggested,
+            as_json,
         )
         for role in roles:
             demo.start_terminal(role, interval_s)
@@ -121,7 +128,9 @@ def _announce(own: dict[str, str], suggested: list[tuple[str, str]], as_json: bo
     if as_json:
         print_json(own)
         return
-    click.echo(f"Dashboard  {own['url']}\nBroker     {own['broker']}\nAdmin key  {own['key']}\n")
+    click.echo(
+        f"Dashboard  {own['url']}\nBroker     {own['broker']}\nDatabase   {own['db']}\nAdmin key  {own['key']}\n"
+    )
     for what, url in suggested:
         click.echo(f"{what:<26}{url}")
     click.echo("Sign in with the key to change things. Ctrl-C stops the demo.\n")
