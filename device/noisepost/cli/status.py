@@ -48,6 +48,8 @@ class Overview(Struct, kw_only=True):
     """What the server has set, over the file."""
     refused_commands: dict[str, int] | None
     """By their fault. Only a running service with `[remote]` tells."""
+    audio: bool = False
+    """Whether clips of events are kept."""
 
 
 @click.command("status")
@@ -66,6 +68,7 @@ def command(config: Config, as_json: bool) -> None:
         health=service.health if service and service.health else _stored_health(config),
         remote_settings=stored_values(config),
         refused_commands=service.remote.refused if service and service.remote and config.remote else None,
+        audio=service.audio if service else config.keeps_clips,
     )
     if as_json:
         print_json(overview)
@@ -112,6 +115,7 @@ def _service_rows(overview: Overview, config: Config) -> Iterator[tuple[str, str
         if refused := overview.refused_commands:
             yield "refused", ", ".join(f"{count} {fault}" for fault, count in refused.items())
         yield from (("set remotely", listed({name: one})) for name, one in overview.remote_settings.items())
+    yield "clips", "on: the sound of events is recorded" if overview.audio else "off: no audio is stored"
 
 
 def _health_rows(health: Health, config: Config) -> Iterator[tuple[str, str]]:

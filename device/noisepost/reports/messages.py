@@ -113,6 +113,8 @@ class Status(Struct, kw_only=True):
     """The terminal saves data: it sends nothing on `live` and `event`, and its status seldom."""
     remote: Remote | None = None
     """Null in a will, and from a release that knows no commands."""
+    audio: bool | None = None
+    """Whether it keeps clips of events. The will does not say."""
 
 
 class Ack(Struct, kw_only=True):

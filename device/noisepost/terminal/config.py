@@ -21,7 +21,7 @@ from noisepost.sources.street import StreetConfig
 from noisepost.statistics.instrument import CLASS_1
 from noisepost.survey import TypeBSection
 from noisepost.terminal.config_warnings import likely_mistakes
-from noisepost.terminal.delivery.retention import RetentionConfig
+from noisepost.terminal.delivery.retention import RetentionConfig, parse_size
 from noisepost.terminal.gpio import GpioConfig
 from noisepost.times import parse_duration, parse_zone
 
@@ -96,6 +96,8 @@ class EventsConfig(Section, frozen=True, kw_only=True):
     min_duration: str = "3s"
     end_after: str = "1s"
     """A shorter dip below the threshold does not end an event."""
+    audio: bool = False
+    """Keep a clip of each event. Only the terminal's own file can say so."""
 
     def __post_init__(self) -> None:
         if self.threshold_db is None and self.above_background_db is None:
@@ -104,6 +106,37 @@ class EventsConfig(Section, frozen=True, kw_only=True):
         check_duration("background", self.background, "10s", "1h")
         check_duration("min_duration", self.min_duration, "0s", "1h")
         check_duration("end_after", self.end_after, "0s", "3s")
+
+
+class ClipsConfig(Section, frozen=True, kw_only=True):
+    """`[clips]`: the limits on what `audio` under `[events]` keeps."""
+
+    before: str = "3s"
+    max_length: str = "30s"
+    """With the time `before` the event."""
+    per_hour: int = 30
+    max_size: str = "100MB"
+    max_age: str = "14d"
+
+    def __post_init__(self) -> None:
+        check_duration("before", self.before, "0s", "10s")
+        check_duration("max_length", self.max_length, "5s", "60s")
+        check_duration("max_age", self.max_age, "1h", "366d")
+        check_range(self, per_hour=(1, 360))
+        if parse_duration(self.before) >= parse_duration(self.max_length):
+            raise ValueError(
+                "a clip would end before its event begins; make `max_length` longer than `before`"
+            )
+        if self.max_bytes < 1e6:
+            raise ValueError("`max_size` must be at least 1MB")
+
+    @property
+    def max_age_s(self) -> float:
+        return parse_duration(self.max_age)
+
+    @property
+    def max_bytes(self) -> float:
+        return parse_size(self.max_size)
 
 
 class WeatherConfig(Section, frozen=True, kw_only=True):
@@ -167,6 +200,7 @@ class Config(Section, frozen=True, kw_only=True):
     calibration: CalibrationConfig = CalibrationConfig()
     check: CheckConfig | None = None
     events: EventsConfig | None = None
+    clips: ClipsConfig = ClipsConfig()
     weather: WeatherConfig = WeatherConfig()
     clock: ClockConfig = ClockConfig()
     gpio: GpioConfig = GpioConfig()
@@ -190,6 +224,8 @@ class Config(Section, frozen=True, kw_only=True):
             raise ValueError("a DC output has no spectrum to correct; remove `response` from [microphone]")
         if self.remote and not self.mqtt:
             raise ValueError("[remote] needs a broker to bring the commands; give its `url` in [mqtt]")
+        if self.keeps_clips and not self.hears_audio:
+            raise ValueError("a DC output has no sound to keep; remove `audio` from [events]")
         self.report_settings()
 
     @property
@@ -204,6 +240,14 @@ class Config(Section, frozen=True, kw_only=True):
     def hears_audio(self) -> bool:
         """False for a DC output, which gives A-weighted levels only."""
         return not isinstance(self.source, Ads1x15Config) or self.source.mode == "waveform"
+
+    @property
+    def keeps_clips(self) -> bool:
+        return self.events is not None and self.events.audio
+
+    @property
+    def clips_dir(self) -> Path:
+        return self.state_dir / "clips"
 
     @property
     def realtime(self) -> bool:

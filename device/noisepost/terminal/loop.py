@@ -4,6 +4,9 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
 
 from noisepost.flags import Flag
 from noisepost.meter.frames import Frames
@@ -22,6 +25,9 @@ from noisepost.terminal.measuring.weather import Weather
 from noisepost.terminal.timing.timeline import timeline_for
 from noisepost.terminal.timing.trust import ClockTrust
 
+if TYPE_CHECKING:
+    from noisepost.terminal.clips.clipper import Clipper
+
 CHECKPOINT_S = 25.0
 
 
@@ -34,6 +40,7 @@ class Terminal:
         self._source, self._recorder = source, recorder
         self._config, self._uplink = config, uplink
         self.companions: list[Companion] = []
+        self._clipper: Clipper | None = None
         self._clock, self._panel = hardware.clock, hardware.panel
         self._calibrations = Calibrations(config)
         trust = ClockTrust(config.clock, hardware, config.state_dir, owner=True)
@@ -46,6 +53,12 @@ class Terminal:
         self._checkpoint_s = -math.inf
         self.held = threading.Lock()
         """Another thread holds this while it touches any part of the terminal."""
+
+    def keep_clips(self, clipper: "Clipper") -> None:
+        """Before `run`."""
+        self._clipper = clipper
+        clipper.attach(self._intake, self._timeline, self._recorder)
+        self.companions.append(clipper)
 
     def run(self, stopped: Callable[[], bool]) -> bool:
         """True if the source ended, and all of it is reported; False if the open interval was saved."""
@@ -73,7 +86,10 @@ class Terminal:
         readings = {} if isinstance(block, Gap) else block.readings
         flags = self._weather.observe(now_s, readings, rained=self._panel.rained()) | self.checker.flags
 
-        self._record(self._intake.hear(block, flags))
+        settled = self._intake.hear(block, flags)
+        if self._clipper:
+            self._clipper.hear(block)
+        self._record(settled)
 
         if self._config is not self._recorder.config:
             self._configure(self._recorder.config)
@@ -98,6 +114,8 @@ class Terminal:
         self._recorder.describe(intake.frontend.calibration, intake.frontend.bandwidth_hz)
         for frames in settled:
             self._keep_time(float(frames.time_s[0]))
+            if self._clipper:
+                self._clipper.settle(frames)
             self._recorder.add(frames.shifted(timeline.shift_s).flagged(timeline.flags))
         if intake.away and intake.exclusion.empty:
             self._keep_time(intake.now_s - AWAY_S)
@@ -122,7 +140,7 @@ class Terminal:
                 self._intake.calibrator.give_up("it was cancelled")
             if question.relearn:
                 self._recorder.learning.reset()
-            return self._monitor.snapshot()
+            return replace(self._monitor.snapshot(), audio=self._clipper is not None)
 
     def idle(self) -> None:
         """Keep up the signs of life after the source has ended."""

@@ -3,11 +3,12 @@
 import logging
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from noisepost.reports import Report
+from noisepost.reports import Event, Report
 from noisepost.sources.base import Source
 from noisepost.sources.file import FileConfig
 from noisepost.terminal import control, state
@@ -18,6 +19,9 @@ from noisepost.terminal.hardware import Hardware
 from noisepost.terminal.loop import Terminal
 from noisepost.terminal.measuring.recorder import Recorder
 from noisepost.terminal.timing import playback
+
+if TYPE_CHECKING:
+    from noisepost.terminal.clips.clipper import Clipper
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +52,7 @@ def serve(
     """
     with ExitStack() as stack:
         stack.enter_context(state.own(config.state_dir))
-        agent = None
+        agent, clipper = None, _clipper(config, stack)  # By the file alone, whatever the server has set.
         if config.remote:
             from noisepost.terminal.remote.agent import Agent  # Others do without its memory.
 
@@ -56,12 +60,27 @@ def serve(
             config = agent.config
         outbox = stack.enter_context(Outbox(config.state_dir, config.terminal, config.retention))
         uplink = Uplink(config.mqtt, outbox, config.interval_s) if config.mqtt else None
-        recorder = Recorder(config, outbox, on_report, uplink.event if uplink else lambda _: None)
-        terminal = Terminal(config, source or _open(config, recorder, hardware), recorder, uplink, hardware)
+
+        def on_event(event: Event) -> None:
+            if uplink:
+                uplink.event(event)
+            if clipper:
+                clipper.note(event)
+
+        recorder = Recorder(config, outbox, on_report, on_event)
+        source = source or _open(config, recorder, hardware)
+        terminal = Terminal(config, source, recorder, uplink, hardware)
+        if clipper:
+            terminal.keep_clips(clipper)
         stack.enter_context(control.answering(config.state_dir, terminal.answer, hardware.runtime_dir))
         if uplink:
             if agent:
                 agent.attach(terminal, recorder, uplink)
+            if agent and clipper:
+                from noisepost.terminal.clips.pieces import clip_action
+
+                agent.actions["clip"] = clip_action(clipper.read, uplink)
+            uplink.audio = clipper is not None
             uplink.start()
             stack.callback(uplink.stop)
         if agent:
@@ -81,6 +100,19 @@ def serve(
         if ended and uplink:
             _drain(uplink, outbox, terminal, hardware, stopped)
         return Outcome(ended, uplink.skipped if uplink else 0, restarting() and not ended)
+
+
+def _clipper(config: Config, stack: ExitStack) -> "Clipper | None":
+    """With clips off, nothing is imported for them, and those of earlier runs are deleted."""
+    if not config.keeps_clips:
+        for path in config.clips_dir.glob("v1_*.ogg"):
+            with suppress(OSError):
+                path.unlink()
+        return None
+    from noisepost.terminal.clips.clipper import Clipper
+
+    log.info("clips are on: the sound of each event is kept for up to %s", config.clips.max_age)
+    return stack.enter_context(Clipper(config))
 
 
 def _open(config: Config, recorder: Recorder, hardware: Hardware) -> Source:

@@ -13,6 +13,7 @@ from noisepost.sources.alsa import AlsaConfig
 from noisepost.terminal.config import Config
 from noisepost.terminal.gpio import GpioConfig
 from noisepost.terminal.remote.settings import OFF, SETTINGS, THRESHOLDS, Changes, checked, overlaid
+from noisepost_server.fleet.clip_transfer import take_piece
 from noisepost_server.model.command import CommandLine
 
 Follow = Callable[[sa.Connection, CommandLine, dict[str, Any]], dict[str, Any] | None]
@@ -39,6 +40,7 @@ KINDS = {
     "calibrations": Kind("Fetch the calibrations"),
     "relearn": Kind("Forget what was learnt of the site"),
     "restart": Kind("Restart the service"),
+    "clip": Kind("Fetch a clip", take_piece, listed=False),
 }
 PLAIN = ("settings", "doctor", "check", "log", "calibrations", "relearn", "restart")
 """Those that take no arguments."""

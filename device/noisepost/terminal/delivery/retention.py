@@ -28,9 +28,12 @@ class RetentionConfig(Section, frozen=True, kw_only=True):
 
     @property
     def max_bytes(self) -> float:
-        match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([kmg]i?b)", self.max_size.strip().lower())
-        if not match:
-            raise InputError(
-                f"{self.max_size!r} is not a size; give a number and a unit, as in 200MB or 1.5GB"
-            )
-        return float(match[1]) * _UNIT_BYTES[match[2]]
+        return parse_size(self.max_size)
+
+
+def parse_size(text: str) -> float:
+    """In bytes."""
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([kmg]i?b)", text.strip().lower())
+    if not match:
+        raise InputError(f"{text!r} is not a size; give a number and a unit, as in 200MB or 1.5GB")
+    return float(match[1]) * _UNIT_BYTES[match[2]]

@@ -68,6 +68,10 @@ class Uplink:
         self._errors: dict[str, str] = {}
         self._answered = self._settled = self._configured = False
         self.connected = False
+        self.replying = False
+        """A reply has yet to reach the broker."""
+        self.audio = False
+        """Whether statuses say that clips are kept."""
         outbox.on_report = self._wake
 
     def start(self) -> None:
@@ -105,6 +109,7 @@ class Uplink:
     def reply(self, payload: bytes) -> None:
         """It goes after the reports that are due. If it is lost, the server asks again."""
         self._replies.append(payload)
+        self.replying = True
         self._wake()
 
     def configure(self, config: MqttConfig, interval_s: float) -> None:
@@ -253,6 +258,9 @@ class Uplink:
         now = time.monotonic()
         for parcel in parcels:
             self._returned(parcel, now)
+        if self.replying:
+            flying = (parcel.topic for parcel in link.in_flight.values())
+            self.replying = bool(self._replies) or self._topic("reply") in flying
         for message in messages:
             if read := self._readers.get(message.topic):
                 read(message, now)
@@ -373,6 +381,7 @@ class Uplink:
             health=self._full_health(),
             metered=self._config.metered,
             remote=self.remote(),
+            audio=self.audio,
         )
 
     def _topic(self, kind: Kind) -> str:

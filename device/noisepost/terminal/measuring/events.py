@@ -78,6 +78,11 @@ class Detector:
         self._held: Frames | None = None
         """From the open stay's last loud frame on."""
 
+    @property
+    def since_s(self) -> float | None:
+        """When the stay began that is going on now, and may become an event."""
+        return self._stay.start_s if self._stay else None
+
     def add(self, frames: Frames) -> Iterator[Frames | Event]:
         if self._held and abs(frames.time_s[0] - self._held.end_s) > FRAME_S / 2:
             yield from self.flush()

@@ -43,6 +43,8 @@ class Snapshot(Struct, kw_only=True):
     """Only from a running service."""
     connected: bool | None = None
     remote: Remote | None = None
+    audio: bool = False
+    """Whether the running service keeps clips of events."""
 
 
 class Intake:

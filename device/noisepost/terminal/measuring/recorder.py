@@ -69,6 +69,11 @@ class Recorder:
             (end_s for end_s in (self._cursor_s, self.outbox.last_end_s) if end_s is not None), -math.inf
         )
 
+    @property
+    def event_since_s(self) -> float | None:
+        """When the event began that may be going on now."""
+        return self._detector.since_s if self._detector else None
+
     def free_from(self, time_s: float) -> float:
         """The first time from `time_s` on that has not been measured."""
         for start_s, end_s in self._spans(time_s):

@@ -37,6 +37,8 @@ class Action(NamedTuple):
 
     run: Callable[[Command], Done]
     reads: bool = False
+    ready: Callable[[], bool] = lambda: True
+    """While this is false the command gets no answer, and the server asks again."""
 
 
 @dataclass

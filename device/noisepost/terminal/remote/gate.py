@@ -50,6 +50,8 @@ class Gate:
         if command.attempt <= seen:
             if not self._refuse("replayed"):
                 return None
+        elif (action := self._actions.get(command.kind)) and not action.ready():
+            return None
         elif command.challenge and not entry:
             if self._is_fresh(command):
                 entry, result = self._obey(command)
