@@ -16,7 +16,7 @@ from noisepost_server.alerts.silence import Silence
 from noisepost_server.config import Sites
 from noisepost_server.indicators.clock import local
 from noisepost_server.indicators.days import day_rollups
-from noisepost_server.store import ledger, retention
+from noisepost_server.store import clips, ledger, retention
 from noisepost_server.store.database import Database
 from noisepost_server.store.intake import Received
 from noisepost_server.store.schema import DAY_MS, revisions
@@ -56,6 +56,7 @@ class Maintenance:
         self._chores = [
             _Task(lambda: 1.0, self._roll_days),
             _Task(lambda: 3600.0, lambda: retention.prune(database, sites.config.retention, time.time())),
+            _Task(lambda: 60.0, lambda: clips.expire(database, sites.config.retention.clips_s, time.time())),
         ]
         self._generation = sites.generation
 

@@ -49,6 +49,8 @@ class Retention(Section, frozen=True, kw_only=True):
 
     reports: str | None = None
     indicators: str | None = None
+    clips: str = "7d"
+    """From when a clip has come. Clips are never kept for ever."""
 
     def __post_init__(self) -> None:
         reports_s, indicators_s = self.durations_s
@@ -56,6 +58,13 @@ class Retention(Section, frozen=True, kw_only=True):
             raise InputError('keep data for a day at least; `m` is minutes, so write a year as "366d"')
         if reports_s and indicators_s and indicators_s < reports_s:
             raise InputError("`indicators` must be kept at least as long as `reports`")
+        if not 3600 <= self.clips_s <= 366 * 86400:
+            raise InputError('keep `clips` for 1h to 366d, as in "7d"')
+
+    @property
+    def clips_s(self) -> float:
+        """How long a clip is kept."""
+        return parse_duration(self.clips)
 
     @property
     def durations_s(self) -> tuple[float | None, float | None]:

@@ -141,6 +141,7 @@ def _overview(record: Site, terminal: str, site: Site, standing: ledger.Standing
         verdicts={},
         alerts=[],
         metered=bool(status and status.metered),
+        audio=bool(status and status.audio),
     )
 
 

@@ -82,5 +82,7 @@ class Terminal(Struct, kw_only=True):
     retired: bool = False
     metered: bool = False
     """Whether it saves data, and so sends no live level."""
+    audio: bool = False
+    """Whether it keeps clips of the sound of events."""
     deployed: bool = True
     """Whether the terminal stands at this site now."""

@@ -91,7 +91,7 @@ def _tables(database: Database) -> list[sa.Table]:
     metadata = schema.metadata if database.is_current else sa.MetaData()
     if not database.is_current:
         metadata.reflect(database.engine, only=lambda name, _: name != VERSION_TABLE)
-    return metadata.sorted_tables
+    return [table for table in metadata.sorted_tables if table.info.get("copied", True)]
 
 
 def _counts(connection: sa.Connection, tables: list[sa.Table]) -> Counts:
