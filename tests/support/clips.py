@@ -30,7 +30,10 @@ def street_with_a_siren():
 def listening_terminal(folder, broker_url, key):
     """In this process. It hears the minute after eight o'clock at once, and then only takes commands."""
     tables = f'{AUDIO}[events]\nthreshold_db = 70\naudio = true\n[mqtt]\nurl = "{broker_url}"\n'
-    config, stop = load_config(configure(folder, f'{tables}[remote]\nkey = "{key}"\n', "30s")), threading.Event()
+    config, stop = (
+        load_config(configure(folder, f'{tables}[remote]\nkey = "{key}"\n', "30s")),
+        threading.Event(),
+    )
 
     def blocks():
         for second in np.split(np.concatenate([street_with_a_siren(), hiss(32, 55)]), 92):

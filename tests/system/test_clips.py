@@ -39,15 +39,24 @@ def audited(api, action):
 def test_a_clip_comes_once_and_unreadably_over_a_slow_link_that_drops(town, tmp_path):
     api, ada = town.api, town.ada
     (clip,) = (path.read_bytes() for path in town.config.clips_dir.iterdir())
-    with Peer(town.broker, "noisepost/#") as tap, running(town.broker.url, tmp_path / "server.db", share=True):
+    with (
+        Peer(town.broker, "noisepost/#") as tap,
+        running(town.broker.url, tmp_path / "server.db", share=True),
+    ):
         town.relay.bytes_per_s = 5000  # A piece takes longer than the server first waits for it.
         assert api.http.post(f"{SIREN}/clip", headers=ada).json()["state"] == "queued"
-        wait_for(lambda: api.http.get(f"{SIREN}/clip", headers=ada).json()["received_bytes"] > 9000, "two pieces")
+        wait_for(
+            lambda: api.http.get(f"{SIREN}/clip", headers=ada).json()["received_bytes"] > 9000, "two pieces"
+        )
         town.relay.cut()
         town.relay.bytes_per_s = None
         town.relay.mend()
         state = outcome(api, SIREN, ada)
-    assert (state["state"], state["size_bytes"], state["start"]) == ("ready", len(clip), "2026-03-01T08:00:17Z")
+    assert (state["state"], state["size_bytes"], state["start"]) == (
+        "ready",
+        len(clip),
+        "2026-03-01T08:00:17Z",
+    )
     assert pitches(api.http.get(f"{SIREN}/clip.wav", headers=ada).content)[3:11] == [1000, 500] * 4
 
     boxes = [base64.b64decode(reply["box"]) for reply in tap.on("reply")]
@@ -63,11 +72,21 @@ def test_a_clip_is_for_editors_alone_stays_out_of_backups_and_expires(town, tmp_
     viewer, page = bearer(key_for(api, "viewer")), f"/event?terminal=elm-street&at={SIREN.rpartition('/')[2]}"
     for headers, status in (({}, 401), (viewer, 403)):
         for event in (SIREN, SIREN.replace("terminals", "sites")):
-            for method, name in (("GET", ".wav"), ("HEAD", ".wav"), ("GET", ".png"), ("GET", ""), ("POST", "")):
+            for method, name in (
+                ("GET", ".wav"),
+                ("HEAD", ".wav"),
+                ("GET", ".png"),
+                ("GET", ""),
+                ("POST", ""),
+            ):
                 assert api.http.request(method, f"{event}/clip{name}", headers=headers).status_code == status
         assert "/clip." not in api.http.get(page, headers=headers).text
     played = api.http.get(f"{SIREN}/clip.wav", headers=town.ada | {"Range": "bytes=100-199"})
-    assert (played.status_code, len(played.content), played.headers["cache-control"]) == (206, 100, "no-store")
+    assert (played.status_code, len(played.content), played.headers["cache-control"]) == (
+        206,
+        100,
+        "no-store",
+    )
     assert audited(api, "played a clip") == ["ada"]
     assert api.get("/api/v1/terminals/elm-street")["audio"] is True
 
@@ -88,17 +107,24 @@ def test_an_editor_listens_to_an_event_labels_it_and_excludes_it(town):
         sign_in(page, town.key)
         page.goto("/terminal?id=elm-street")
         assert "Clips are on" in page.inner_text("main")
-        page.get_by_role("link", name="All events").click()
-        page.get_by_role("link", name="1 Mar 2026, 08:00:20").click()
+        SHOT(page, "site")
+        page.get_by_role("link", name="Open").click()
         page.get_by_role("button", name="Ask the terminal for the clip").click()
         page.locator("audio").wait_for()
 
-        for count, share in ((1, 0.72), (2, 0.5)):  # A click on the drawing plays from there.
+        for count, share in ((1, 0.7), (2, 0.5)):  # A click on the drawing plays from there.
             box = page.locator("#playing").bounding_box()
-            left, right = (float(page.get_attribute("#playing", f"data-{end}")) / 100 for end in ("left", "right"))
+            left, right = (
+                float(page.get_attribute("#playing", f"data-{end}")) / 100 for end in ("left", "right")
+            )
             page.mouse.click(box["x"] + box["width"] * (left + share * (right - left)), box["y"] + 50)
             page.locator("#playing .cursor[visibility=visible]").first.wait_for(state="attached")
-            wait_for(lambda: page.evaluate("document.querySelector('audio').currentTime") > 13 * share, "sound")
+            page.locator("audio").evaluate(
+                "audio => new Promise(done => audio.ontimeupdate = () => audio.played.length && done())"
+            )
+            assert page.locator("audio").evaluate("audio => audio.played.start(0)") == pytest.approx(
+                13 * share, abs=0.2
+            )
             assert len(audited(town.api, "played a clip")) == count
             if count == 1:
                 page.locator("#playing .cursor[visibility=hidden]").first.wait_for(state="attached")
@@ -113,7 +139,9 @@ def test_an_editor_listens_to_an_event_labels_it_and_excludes_it(town):
         page.get_by_role("button", name="Exclude this event").click()
         page.get_by_text("its time counts in no figure").wait_for()
         minute = {"from": "2026-03-01T08:00:00Z", "to": "2026-03-01T08:01:00Z"}
-        assert town.api.get("/api/v1/terminals/elm-street/stretch", **minute)["LAeq"] == pytest.approx(52.3, abs=0.3)
+        assert town.api.get("/api/v1/terminals/elm-street/stretch", **minute)["LAeq"] == pytest.approx(
+            52.3, abs=0.3
+        )
         page.set_viewport_size({"width": 390, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         page.get_by_role("button", name="Withdraw").click()

@@ -85,7 +85,9 @@ def label_event(parts: Served, site: KnownSite, heard: Heard, author: Author, bo
 @needs("editor")
 def exclude_event(parts: Served, site: KnownSite, heard: Heard, author: Author, body: Body) -> Response:
     """Leave the event's time out of every figure and verdict, until the note is withdrawn."""
-    return answer(events.exclude(parts, site, heard, decoded(body or b"{}", EventExclusion).text, author), 201)
+    return answer(
+        events.exclude(parts, site, heard, decoded(body or b"{}", EventExclusion).text, author), 201
+    )
 
 
 @record_router.post("/events/{start}/clip", **gives(ClipState, status=202))

@@ -26,7 +26,18 @@ from noisepost_server.web.parts import Parts, Served
 from noisepost_server.web.roles import Author, needs, visitor
 
 router = APIRouter(include_in_schema=False)
-USUAL_LABELS = ("siren", "works", "traffic", "aircraft", "train", "party", "voices", "bells", "animal", "wind")
+USUAL_LABELS = (
+    "siren",
+    "works",
+    "traffic",
+    "aircraft",
+    "train",
+    "party",
+    "voices",
+    "bells",
+    "animal",
+    "wind",
+)
 _PAGE = 50
 _AROUND_S = 12.0
 _ONE_AXIS_S = 90.0

@@ -12,6 +12,7 @@ from noisepost.times import format_duration, utc
 from noisepost_server.config import NEVER_COUNTED, Site
 from noisepost_server.dashboard import words
 from noisepost_server.dashboard.events import Heard
+from noisepost_server.dashboard.rendering import link
 from noisepost_server.dashboard.window import Window
 from noisepost_server.indicators.clock import DAY, midnight_ms
 from noisepost_server.indicators.levels import levels
@@ -21,6 +22,7 @@ from noisepost_server.model.rule import PERIOD_FIGURES
 from noisepost_server.store import notes
 from noisepost_server.store.database import Database
 from noisepost_server.verdicts.windows import rule_windows
+from noisepost_server.web.roles import visitor
 
 BY_SECOND_S = 3 * 3600
 _QUARTER_S = 900
@@ -105,8 +107,9 @@ def usual(items: Sequence[Usual], by: Literal["hour", "day"]) -> dict[str, Any] 
     return {"by": by, "ranges": known} if known else None
 
 
-def event_marks(heard: Iterable[Heard], site: Site) -> list[tuple[float, float, float, str]]:
-    """From, to, LAFmax and a text."""
+def event_marks(heard: Iterable[Heard], site: Site) -> list[tuple[float, float, float, str, str | None]]:
+    """From, to, LAFmax, a text, and the event's page for those who may see it."""
+    linked = visitor.get().may("viewer")
     return [
         (
             event.start.timestamp(),
@@ -114,6 +117,7 @@ def event_marks(heard: Iterable[Heard], site: Site) -> list[tuple[float, float, 
             event.LAFmax,
             f"Event at {event.start.astimezone(site.zone):%H:%M:%S}: {format_duration(event.duration_s)}, "
             f"up to {words.level(event.LAFmax)} dB{', excluded' if excluded else ''}",
+            link("event", {site.kind: site.id}, at=event.start.isoformat()) if linked else None,
         )
         for event, _, excluded in heard
     ]

@@ -165,7 +165,7 @@ def _records_clips(database: Database, site: Site, now_s: float) -> bool:
     """As the terminal last said, even if it is offline now: it may well be recording still."""
     with database.read() as connection:
         standings = ledger.standings(connection, ledger.named(site.terminal_at(round(now_s * 1000)) or ""))
-    return any(getattr(own.status, "audio", False) for own in standings.values())
+    return any(own.status and own.status.audio for own in standings.values())
 
 
 def _chart(site: Site, hours: list[Usual], now_s: float) -> Drawing | None:

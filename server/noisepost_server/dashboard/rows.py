@@ -51,6 +51,7 @@ def _who(row: Row) -> str:
     site, condition = row.site, row.condition
     link = f'<a href="site?id={quote(site.id, safe="")}">{escape(site.name)}</a>'
     tag = ' <span class="tag">simulated</span>' if site.simulated else ""
+    tag += ' <span class="tag">clips on</span>' if row.overview.audio and row.overview.deployed else ""
     state = f'<span class="state {condition.tone}">{condition.word}</span>'
     return f'<div class="who">{link}{tag}<small>{state} {escape(" ".join(condition.reasons))}</small></div>'
 

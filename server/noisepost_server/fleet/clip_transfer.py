@@ -26,12 +26,12 @@ def take_piece(connection: sa.Connection, line: CommandLine, result: dict[str, A
     if wanted.offset == len(content):
         try:
             content += piece.content
-            about = {"size": piece.size, "digest": piece.digest, "lead_s": piece.lead_s}
             duration_s = _checked(content, piece, row.digest if wanted.offset else piece.digest)
         except InputError:
             clips.change(connection, *key, content=b"", size=None)
             raise
-        clips.change(connection, *key, **about, content=content, duration_s=duration_s, changed_s=time.time())
+        about = msgspec.structs.asdict(piece) | {"content": content, "duration_s": duration_s}
+        clips.change(connection, *key, **about, changed_s=time.time())
         if duration_s is not None:
             return None
     return msgspec.structs.asdict(wanted) | {"offset": len(content)}

@@ -63,6 +63,13 @@ def label_shares(database: Database, site: Site, first: date, last: date) -> Lab
     return LabelShares([_share(label, own, whole) for label, own in ranked], cut)
 
 
+def if_labelled(database: Database, site: Site, first: date, last: date) -> LabelShares | None:
+    """None, at little cost, where no event of these dates has a label."""
+    with database.read() as connection:
+        labelled = labels.find(connection, site, span_of(site, first, last), 1, labels.ANY)
+    return label_shares(database, site, first, last) if labelled else None
+
+
 def _counted(record: Record, heard: LabelledEvent, from_ms: int, to_ms: int) -> tuple[float, float]:
     """Its seconds and energy that count. Where only a part does, the short Leq tells how much that holds."""
     start_ms, end_ms = heard.span_ms

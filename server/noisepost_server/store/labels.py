@@ -11,7 +11,7 @@ from noisepost_server.model.site import Site
 from noisepost_server.store import audit
 from noisepost_server.store.bulk import put
 from noisepost_server.store.schema import events
-from noisepost_server.store.schema.events import labels
+from noisepost_server.store.schema.clips import labels
 
 MOST_CHARACTERS = 40
 ANY, NONE = "*", "-"
@@ -55,11 +55,17 @@ def set_label(connection: sa.Connection, terminal: str, start_ms: int, text: str
     if label == before:
         return
     if label:
-        put(connection, labels, [{"terminal": terminal, "start_ms": start_ms, "label": label, "author": author}])
+        put(
+            connection,
+            labels,
+            [{"terminal": terminal, "start_ms": start_ms, "label": label, "author": author}],
+        )
     else:
         connection.execute(labels.delete().where(*own))
     change = (label or "no label") + (f", before {before}" if before else "")
-    audit.record(connection, author, "labelled an event", f"terminal {terminal}", f"{named(start_ms)}: {change}")
+    audit.record(
+        connection, author, "labelled an event", f"terminal {terminal}", f"{named(start_ms)}: {change}"
+    )
 
 
 def named(start_ms: int) -> str:
@@ -69,5 +75,7 @@ def named(start_ms: int) -> str:
 
 def in_use(connection: sa.Connection, limit: int = 30) -> list[str]:
     """The commonest first."""
-    query = sa.select(labels.c.label).group_by(labels.c.label).order_by(sa.func.count().desc(), labels.c.label)
+    query = (
+        sa.select(labels.c.label).group_by(labels.c.label).order_by(sa.func.count().desc(), labels.c.label)
+    )
     return list(connection.scalars(query.limit(limit)))

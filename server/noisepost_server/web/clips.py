@@ -1,4 +1,4 @@
-"""Asking for the sound of an event, and giving it out, for the API and the dashboard alike. For editors only."""
+"""Asking for the sound of an event, and giving it out to editors, for the API and the dashboard alike."""
 
 import time
 from typing import Any
@@ -38,7 +38,9 @@ def state(parts: Parts, heard: LabelledEvent) -> ClipState:
     if not lines:
         return ClipState(state="none")
     line, expires_s = lines[0], row.changed_s + parts.config.retention.clips_s
-    found = ClipState(state="failed", asked_by=line.author, received_bytes=len(row.content), size_bytes=row.size)
+    found = ClipState(
+        state="failed", asked_by=line.author, received_bytes=len(row.content), size_bytes=row.size
+    )
     if row.duration_s is None and line.state == "queued":
         behind = status and status.online and status.health and (status.health.backlog or 0) > 1
         found.state, found.reason = "queued", _BEHIND if behind else line.reason
@@ -50,7 +52,9 @@ def state(parts: Parts, heard: LabelledEvent) -> ClipState:
     elif line.state == "refused":
         found.reason = line.reason
     else:
-        found.reason = "the request was cancelled" if line.state == "cancelled" else "the terminal did not answer"
+        found.reason = (
+            "the request was cancelled" if line.state == "cancelled" else "the terminal did not answer"
+        )
     return found
 
 
@@ -65,7 +69,9 @@ def ask(parts: Parts, heard: LabelledEvent, author: str) -> ClipState:
         if clips.waiting(connection, terminal) >= MOST_WAITING:
             raise InputError(f"{MOST_WAITING} clips of this terminal are on their way; wait for those first")
         if clips.stored_bytes(connection) > MOST_BYTES:
-            raise InputError(f"the server holds {MOST_BYTES / 1e6:g} MB of clips; delete some, or let them expire")
+            raise InputError(
+                f"the server holds {MOST_BYTES / 1e6:g} MB of clips; delete some, or let them expire"
+            )
         if before.state == "none":
             clips.delete(connection, terminal, start_ms)
         audit.record(connection, author, "asked for a clip", f"terminal {terminal}", labels.named(start_ms))

@@ -15,12 +15,13 @@ from noisepost_server.dashboard import words
 from noisepost_server.dashboard.loud_days import all_days_db
 from noisepost_server.dashboard.periods import Period
 from noisepost_server.fleet.present import last_over
-from noisepost_server.indicators import exclusions, long_term
+from noisepost_server.indicators import exclusions, labels, long_term
 from noisepost_server.indicators.clock import DAY, PERIODS, date_of, midnight_ms, period_edges_ms
 from noisepost_server.indicators.compute import indicators
 from noisepost_server.indicators.days import data_span_ms
 from noisepost_server.indicators.spans import Span, spans
 from noisepost_server.indicators.times import length_s, within
+from noisepost_server.model.events import LabelShares
 from noisepost_server.model.figure import Figure, Indicators
 from noisepost_server.model.long_term import Changes
 from noisepost_server.model.rule import PERIOD_FIGURES, Rule
@@ -143,6 +144,8 @@ class Chapter:
     stays: list[Stay]
     events: Counter[str] | None
     """By period. None if there are too many to count."""
+    labels: LabelShares | None
+    """None if no event has a label."""
 
     @property
     def figures(self) -> list[tuple[str, Figure]]:
@@ -216,7 +219,7 @@ def gather(
     *,
     anonymous: bool = False,
 ) -> Report:
-    """An `anonymous` report holds neither the author nor the text of any exclusion."""
+    """An `anonymous` report holds neither the author nor the text of any exclusion, and no labels."""
     last = min([asked.last, *(last_over(site, now_s) for site in sites)])
     period = Period(asked.first, last) if last >= asked.first else None
     detailed, ordered = len(sites) <= DETAILED_SITES, sorted(sites, key=lambda site: site.name.casefold())
@@ -224,7 +227,9 @@ def gather(
         _chapter(database, site, period, asked.moved(-1), now_s, detailed) for site in ordered if period
     ]
     if anonymous:
-        chapters = [replace(own, exclusions=list(map(_unsigned, own.exclusions))) for own in chapters]
+        chapters = [
+            replace(own, exclusions=list(map(_unsigned, own.exclusions)), labels=None) for own in chapters
+        ]
     return Report(asked, period, ordered, chapters, utc(now_s), issuer, anonymous)
 
 
@@ -281,6 +286,7 @@ def _chapter(
         changes=changes,
         all_days_db=all_days_db(changes.Lden, *totals) if changes else None,
         places=places,
+        labels=labels.if_labelled(database, site, period.first, period.last),
         exclusions=[exclusions.effect(database, site, note) for note in standing],
         excluded_s=length_s(excluded),
         stays=list(_stays(database, site, span_ms)),

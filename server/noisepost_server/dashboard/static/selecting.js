@@ -44,6 +44,15 @@ function selectable(figure, plot, spec) {
     if (stretch && stretch[0] < stretch[1]) select(page, spec, stretch);
     else showStanding();
   };
+  /** The page of the event whose mark is under the pointer. */
+  const eventAt = ({ clientX, clientY }) => {
+    const { left, top } = over.getBoundingClientRect();
+    const off = ([from, to, level]) =>
+      Math.hypot(left + plot.valToPos((from + to) / 2, "x") - clientX, top + Math.max(plot.valToPos(level, "y") - 5, 9) - clientY);
+    return (spec.events ?? []).filter((mark) => off(mark) < 9).sort((one, other) => off(one) - off(other))[0]?.[4];
+  };
+  over.addEventListener("pointermove", (event) => (over.style.cursor = eventAt(event) ? "pointer" : ""));
+  over.addEventListener("pointerup", (event) => !("dragging" in figure.dataset) && eventAt(event) && location.assign(eventAt(event)));
   over.addEventListener("pointerdown", (event) => {
     if (event.button || !event.isPrimary) return;
     began = event.clientX;
