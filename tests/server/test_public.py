@@ -37,6 +37,11 @@ def now_of(api, now):
     return found and found.level_db
 
 
+def test_it_says_that_clips_are_on_even_when_the_terminal_has_gone_offline(api):
+    api.take(status(audio=True), status(online=False), kind="status")
+    assert "Clips of sound are being recorded here" in api.http.get("/public?id=elm").text
+
+
 def test_a_resident_reads_it_in_another_sites_frame_with_no_key(api):
     hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
     store(api.server, street("elm", hour - timedelta(weeks=4), hour - HOUR, offset=weather(1)))

@@ -28,7 +28,7 @@ def street_with_a_siren():
 
 @contextmanager
 def listening_terminal(folder, broker_url, key):
-    """In this process. It hears the minute after eight o'clock at once, and then only takes commands."""
+    """In this process. It hears a minute and a half after eight o'clock at once, and then takes commands."""
     tables = f'{AUDIO}[events]\nthreshold_db = 70\naudio = true\n[mqtt]\nurl = "{broker_url}"\n'
     config, stop = (
         load_config(configure(folder, f'{tables}[remote]\nkey = "{key}"\n', "30s")),

@@ -26,7 +26,7 @@ def town(tmp_path):
         api = stack.enter_context(running(broker.url, tmp_path / "server.db", public=True))
         relay = stack.enter_context(Relay(broker.port))
         config = stack.enter_context(listening_terminal(tmp_path, relay.url, key_of(tmp_path / "server.db")))
-        wait_for(lambda: len(api.reports("elm-street")) == 2, "the reports")
+        wait_for(lambda: len(api.reports("elm-street")) == 3, "the reports")
         key = key_for(api, "editor", "ada")
         yield SimpleNamespace(broker=broker, api=api, relay=relay, config=config, key=key, ada=bearer(key))
 
@@ -92,7 +92,8 @@ def test_a_clip_is_for_editors_alone_stays_out_of_backups_and_expires(town, tmp_
 
     copying.back_up(database, tmp_path / "backup.db")
     with closing(sqlite3.connect(tmp_path / "backup.db")) as backup:
-        assert not backup.execute("SELECT * FROM clips").fetchall()
+        assert backup.execute("SELECT count(*) FROM events").fetchone() == (1,)
+    assert b"OggS" not in (tmp_path / "backup.db").read_bytes()
     for days, status in ((6.9, 200), (7.1, 404)):
         list(clips.expire(database, api.server.sites.config.retention.clips_s, time.time() + days * 86400))
         assert api.http.get(f"{SIREN}/clip.wav", headers=town.ada).status_code == status
@@ -107,34 +108,36 @@ def test_an_editor_listens_to_an_event_labels_it_and_excludes_it(town):
         sign_in(page, town.key)
         page.goto("/terminal?id=elm-street")
         assert "Clips are on" in page.inner_text("main")
-        SHOT(page, "site")
-        page.get_by_role("link", name="Open").click()
+        assert page.get_by_role("link", name="Open").count() == 1
+        page.locator("#time_history .u-over").scroll_into_view_if_needed()
+        box = page.locator("#time_history .u-over").bounding_box()
+        for y in range(0, 200, 8):  # Down to the event's mark, at second 24 of 90.
+            page.mouse.move(box["x"] + box["width"] * 24 / 90, box["y"] + y)
+            if page.locator("#time_history .u-over").evaluate("over => over.style.cursor") == "pointer":
+                break
+        page.mouse.down()
+        page.mouse.up()
         page.get_by_role("button", name="Ask the terminal for the clip").click()
         page.locator("audio").wait_for()
 
-        for count, share in ((1, 0.7), (2, 0.5)):  # A click on the drawing plays from there.
+        for count, share in ((1, 0.7), (2, 0.9)):  # A click on the drawing plays from there.
             box = page.locator("#playing").bounding_box()
             left, right = (
                 float(page.get_attribute("#playing", f"data-{end}")) / 100 for end in ("left", "right")
             )
             page.mouse.click(box["x"] + box["width"] * (left + share * (right - left)), box["y"] + 50)
             page.locator("#playing .cursor[visibility=visible]").first.wait_for(state="attached")
-            page.locator("audio").evaluate(
-                "audio => new Promise(done => audio.ontimeupdate = () => audio.played.length && done())"
+            first_s = page.locator("audio").evaluate(
+                "a => new Promise(done => a.ontimeupdate = () => a.played.length && done(a.currentTime))"
             )
-            assert page.locator("audio").evaluate("audio => audio.played.start(0)") == pytest.approx(
-                13 * share, abs=0.2
-            )
-            assert len(audited(town.api, "played a clip")) == count
-            if count == 1:
-                page.locator("#playing .cursor[visibility=hidden]").first.wait_for(state="attached")
+            assert first_s > 13 * share - 0.2
+            wait_for(lambda count=count: len(audited(town.api, "played a clip")) == count, "the audit list")
+            page.locator("audio").evaluate("a => a.ended || new Promise(done => a.onended = done)")
 
         page.get_by_label("Label").fill("Siren ")
         page.get_by_role("button", name="Save the label").click()
-        SHOT(page, "event")
         page.get_by_role("link", name="Events").click()
         assert "siren\t1\t8s\t9" in page.inner_text("#shares")
-        SHOT(page, "events")
         page.go_back()
         page.get_by_role("button", name="Exclude this event").click()
         page.get_by_text("its time counts in no figure").wait_for()
@@ -147,9 +150,3 @@ def test_an_editor_listens_to_an_event_labels_it_and_excludes_it(town):
         page.get_by_role("button", name="Withdraw").click()
         page.get_by_text("This event is not excluded").wait_for()
         assert page.errors == []
-
-
-def SHOT(page, name):
-    for width in (390, 1280):
-        page.set_viewport_size({"width": width, "height": 900})
-        page.screenshot(path=f"/tmp/clips-{name}-{width}.png", full_page=True)

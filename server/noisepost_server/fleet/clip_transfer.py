@@ -30,7 +30,7 @@ def take_piece(connection: sa.Connection, line: CommandLine, result: dict[str, A
         except InputError:
             clips.change(connection, *key, content=b"", size=None)
             raise
-        about = msgspec.structs.asdict(piece) | {"content": content, "duration_s": duration_s}
+        about: dict[str, Any] = msgspec.structs.asdict(piece) | {"content": content, "duration_s": duration_s}
         clips.change(connection, *key, **about, changed_s=time.time())
         if duration_s is not None:
             return None

@@ -7,8 +7,8 @@ import sqlalchemy as sa
 
 from noisepost_server.store.bulk import add
 from noisepost_server.store.database import Database
-from noisepost_server.store.schema.commands import commands
 from noisepost_server.store.schema.clips import clips
+from noisepost_server.store.schema.commands import commands
 
 
 def get(connection: sa.Connection, terminal: str, start_ms: int) -> Any:

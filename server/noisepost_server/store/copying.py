@@ -75,6 +75,10 @@ def _vacuum(source: Database, path: Path) -> Counts:
         connection.execute(sa.text("VACUUM INTO :path"), {"path": str(path)})
     with as_it_is(path) as copied, copied.read() as connection:
         keep_private(copied)
+        connection.exec_driver_sql("PRAGMA secure_delete = ON")
+        for table in set(schema.metadata.sorted_tables) - set(_tables(copied)) if copied.is_current else ():
+            connection.execute(table.delete())
+        connection.commit()
         return _counts(connection, _tables(copied))
 
 

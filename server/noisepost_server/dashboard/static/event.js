@@ -25,8 +25,14 @@ function followPlayer() {
 document.addEventListener("play", followPlayer, true);
 document.addEventListener("timeupdate", showCursor, true);
 document.addEventListener("refreshed", showCursor);
-// The next playing then fetches the sound again, which puts it in the audit list.
-document.addEventListener("ended", ({ target }) => target.load(), true);
+
+// The browser plays a clip again from its memory. Fetching its first byte puts that in the audit list too.
+let hasEnded = false;
+document.addEventListener("ended", () => (hasEnded = true), true);
+document.addEventListener("play", ({ target }) => {
+  if (hasEnded) fetch(location.origin + new URL(target.src).pathname, { headers: { Range: "bytes=0-0" } });
+  hasEnded = false;
+}, true);
 
 document.addEventListener("click", ({ target, clientX }) => {
   const box = target.closest("#playing")?.getBoundingClientRect();
