@@ -8,7 +8,8 @@ DEV := dev$(ALSA:%=,alsa)
 RUN := $(BIN)/python -m benchmarks
 
 BENCHMARKS := audio_memory convolution cortex_a53 dashboard logs metered server terminal
-STUDIES := chaos coverage lden_coverage long_term microphone real_noise running_leq planning fuzz_api fuzz_logs fuzz_outbox fuzz_wav
+STUDIES := chaos clipping coverage lden_coverage long_term microphone planning real_noise running_leq \
+	fuzz_api fuzz_logs fuzz_outbox fuzz_wav
 BENCH_TARGETS := $(subst _,-,$(BENCHMARKS:%=bench-%))
 STUDY_TARGETS := $(subst _,-,$(STUDIES))
 

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 
+from noisepost.reports import Report
 from noisepost_server.app.server import Server
 from noisepost_server.config import SiteConfig
 from noisepost_server.demo import town
 from noisepost_server.store import definitions
+from noisepost_server.store.bulk import put
+from noisepost_server.store.measure import ms
+from noisepost_server.store.schema.clips import labels
 from noisepost_server.web import notes
 from noisepost_server.web.parts import Parts
 
@@ -35,6 +39,22 @@ def write_notes(server: Server, days: int) -> None:
         if spell.days_ago <= days:
             from_s, to_s = spell.span_s(today)
             notes.make(parts, parts.site(site_id), (from_s * 1000, to_s * 1000), text, exclude, ADMIN)
+
+
+def label_events(server: Server, reports: Sequence[Report]) -> None:
+    """The events of the town's loud spells have been listened to."""
+    today = town.today_at(time.time())
+    spells = [(own.terminal, spell.label, *spell.span_s(today)) for own in town.PLACES for spell in own.loud]
+    rows = [
+        {"terminal": terminal, "start_ms": ms(event.start), "label": label, "author": ADMIN}
+        for report in reports
+        for event in report.events
+        for terminal, label, from_s, to_s in spells
+        if terminal == report.terminal and from_s <= event.start.timestamp() < to_s
+    ]
+    if rows:
+        with server.database.write() as connection:
+            put(connection, labels, rows)
 
 
 def suggestions(url: str, days: int) -> list[tuple[str, str]]:

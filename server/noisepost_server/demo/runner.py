@@ -57,7 +57,9 @@ class Demo:
         """Newest first, in processes of low priority, so that it holds up neither reports nor pages."""
 
         def store(line: bytes) -> None:
-            self.server.store(msgspec.json.decode(line, type=list[Report]))
+            reports = msgspec.json.decode(line, type=list[Report])
+            self.server.store(reports)
+            office.label_events(self.server, reports)
 
         log.info("simulating %d days of history, newest first; the pages fill as it comes", days)
         office.write_notes(self.server, days)

@@ -21,6 +21,7 @@ class Spell:
     hour: float
     minutes: float = 0
     gain_db: float = 0
+    label: str = ""
 
     def span_s(self, today: date) -> tuple[int, int]:
         """In whole seconds."""
@@ -53,8 +54,11 @@ def today_at(time_s: float) -> date:
 
 RAIN = (Spell(4, 13, 150), Spell(11, 3, 180), Spell(19, 9, 360))
 ZONE_30, MOVE = Spell(14, 6), Spell(3, 10)
-FIREWORKS = Spell(1, 0.5, 4, 38)
-DELIVERY = (Spell(1, 2 + 10 / 60, 0.4, 32), Spell(1, 2 + 11 / 60, 1.5, 27), Spell(1, 2 + 13 / 60, 0.3, 34))
+FIREWORKS = Spell(1, 0.5, 4, 38, "fireworks")
+DELIVERY = tuple(
+    Spell(1, 2 + at / 60, minutes, gain_db, "delivery")
+    for at, minutes, gain_db in ((10, 0.4, 34), (11, 1.5, 30), (13, 0.3, 36))
+)
 """What the complaint is about."""
 PLACES = (
     Place(
@@ -74,7 +78,7 @@ PLACES = (
         {"scene": "plant", "seed": 6, "plant_db": 73, "tone_hz": 100, "distance_m": 10, "rhythm": False}
         | {"vehicles_per_hour": 90, "lorry_share": 0.8},
         event_db=75,
-        loud=tuple(Spell(days_ago, 7.5, 480, 17) for days_ago in (6, 7, 8)),
+        loud=tuple(Spell(days_ago, 7.5, 480, 17, "roadworks") for days_ago in (6, 7, 8)),
         change=MOVE,
         before={"scene": "quiet-lane", "seed": 5},
     ),
