@@ -79,9 +79,11 @@ def test_a_terminal_and_the_server_work_together_over_tls(broker, tmp_path):
     [
         *(
             ("oak", f"noisepost/oak/{kind}", True)
-            for kind in ("report", "backfill", "live", "event", "status")
+            for kind in ("report", "backfill", "live", "event", "status", "reply")
         ),
         ("oak", "noisepost/oak/ack", False),
+        *((name, "noisepost/oak/command", False) for name in ("oak", "dashboard")),
+        ("oak", "noisepost/ash/reply", False),
         ("oak", "noisepost/ash/report", False),
         ("oak", "homeassistant/sensor/ash/LAeq/config", False),
         ("dashboard", "noisepost/oak/report", False),
@@ -93,14 +95,16 @@ def test_each_client_writes_only_what_is_its_own(broker, name, topic, allowed):
     assert may_publish(user(broker, name), topic) == allowed
 
 
-def test_a_terminal_reads_only_its_own_acknowledgements_and_a_dashboard_everything(broker):
-    topics = ["noisepost/ash/ack", "noisepost/ash/report", "noisepost/oak/ack"]
+def test_a_terminal_reads_only_its_own_acks_and_commands_and_a_dashboard_everything(broker):
+    topics = [
+        f"noisepost/{end}" for end in ("ash/ack", "ash/report", "ash/command", "oak/command", "oak/ack")
+    ]
     with Listener(user(broker, "oak")) as oak, Listener(user(broker, "dashboard")) as dashboard:
         for topic in topics:
             assert may_publish(user(broker, "noisepost-server"), topic)
         oak.wait("oak/ack")
         dashboard.wait("oak/ack")
-    assert [topic for topic, *_ in oak.messages] == topics[2:]
+    assert [topic for topic, *_ in oak.messages] == topics[3:]
     assert [topic for topic, _, retained in dashboard.messages if not retained] == topics
 
 
