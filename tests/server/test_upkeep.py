@@ -83,6 +83,14 @@ def test_a_bad_form_names_the_cause_and_queues_nothing(api, form, said):
     assert (answer.status_code, said in answer.text, history(api)) == (422, True, [])
 
 
+def test_a_check_that_failed_is_done_but_does_not_look_well(api):
+    (line,) = commands.queue(api.server.database, ["ash"], "check", {}, "ada")
+    with api.server.database.write() as connection:
+        commands.finish(connection, line, "done", "failed: it read 3 dB low", time.time())
+    page = api.http.get("/command?id=1", headers=bearer(key_for(api, "admin"))).text
+    assert '"verdict exceeds">done' in page and "3 dB low" in page
+
+
 def test_an_admin_changes_two_terminals_on_a_phone_and_takes_one_change_back(api):
     with chromium() as browser, visiting(browser, api.url, PHONE) as page:
         sign_in(page, key_for(api, "admin", "ada"))
