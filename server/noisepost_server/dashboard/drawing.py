@@ -14,7 +14,7 @@ from noisepost_server.dashboard import words
 INK, FAINT, BLUE, PALE = "#1c2b33", "#5b6b75", "#14577a", "#cfe2ec"
 _COLOURS = {"complies": "#1c6b45", "undecided": "#8a5d00", "exceeds": "#a8261b", "aside": FAINT}
 _TOP, _BOTTOM = 18, 22
-_MOST_TICKS = 6
+_MOST_TICKS = 5
 
 
 class Drawing:
@@ -53,7 +53,7 @@ class Drawing:
         """Where the unit across is a date's ordinal: days, Mondays or the firsts of months."""
         days = [date.fromordinal(n) for n in range(first.toordinal(), last.toordinal() + 1)]
         if len(days) > 90:
-            marked = [(day, f"{day:%b %y}") for day in days if day.day == 1]
+            marked = [(day, f"{day:%b %Y}") for day in days if day.day == 1]
         else:
             marked = [(day, f"{day.day} {day:%b}") for day in days if len(days) < 15 or day.weekday() == 0]
         for day, label in marked[:: math.ceil(len(marked) / _MOST_TICKS) or 1]:
