@@ -100,7 +100,7 @@ def sites(today: date) -> dict[str, Keys]:
     }
     tunnel = [
         {"name": "whole day", "figure": "LAeq", "limit": 75, "warn_db": 1},
-        {"name": "any ten minutes", "figure": "LAeq", "limit": 74, "each": "10m", "warn_db": 1},
+        {"name": "any ten minutes", "figure": "LAeq", "limit": 71.5, "each": "10m", "warn_db": 1},
     ]
     return {key: site | {"terminal": key} for key, site in found.items()} | {
         "mill-lane": _site("Mill Lane", (52.412, 13.028), (60, 55, 50, 60))
