@@ -1,6 +1,6 @@
 """A log's rows, as an array for each quantity."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -32,14 +32,14 @@ def keep(rows: Rows, which: slice | NDArray[Any]) -> None:
             rows[name] = rows[name][which]
 
 
-def joined(parts: Sequence[Rows]) -> Rows:
-    """End to end. The parts are emptied on the way."""
-    lengths = [len(part["level_db"]) for part in parts]
-    rows = {}
-    for name in dict.fromkeys([name for part in parts for name in part]):
-        arrays = [
-            part.pop(name) if name in part else np.full(length, NO_FIGURE, np.int16)
-            for part, length in zip(parts, lengths, strict=True)
-        ]
-        rows[name] = np.concatenate(arrays) if len(arrays) > 1 else arrays[0]
+def joined(parts: Iterable[Rows]) -> Rows:
+    """End to end. Each array grows in place, and the parts are emptied, so that no row is held twice."""
+    rows: Rows = {}
+    for part in parts:
+        before, added = len(rows.get("level_db", ())), len(part["level_db"])
+        for name in rows | part:
+            if name not in rows:
+                rows[name] = np.full(before, NO_FIGURE, np.int16).astype(part[name].dtype)
+            rows[name].resize(before + added, refcheck=False)
+            rows[name][before:] = part.pop(name, NO_FIGURE)
     return rows

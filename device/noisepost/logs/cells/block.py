@@ -54,7 +54,12 @@ class Block:
         windows = np.ndarray(len(self._codes) - width + 1, f"V{width}", self._codes, strides=(1,))
         cells: Cells = windows[starts].view(np.uint8).reshape(-1, width)
         masks, words = _KEEP[:, :width].copy().view(np.uint64), cells.view(np.uint64)
-        words &= masks.take(np.minimum(lengths, width), axis=0)
+        if longest == lengths.min():
+            for word, mask in zip(words.T, masks[min(longest, width)], strict=True):
+                if ~mask:
+                    word &= mask
+        else:
+            words &= masks.take(np.minimum(lengths, width), axis=0)
         if longest > _WIDEST and not to_the_end:
             cells[lengths > _WIDEST, -1] = ord("~")
         return cells

@@ -4,10 +4,12 @@ It takes its order as JSON on stdin, and answers with each sheet's file, or with
 It imports nothing of ours, so that it starts quickly.
 """
 
+import gc
 import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,7 +24,7 @@ def _duration(value: timedelta) -> str:
 
 _SPELLINGS: dict[type, Callable[[Any], str]] = {
     str: lambda text: text and text.translate(_ONE_CELL),
-    float: lambda number: repr(number).removesuffix(".0"),
+    float: lru_cache(4096)(lambda number: repr(number).removesuffix(".0")),
     datetime: datetime.isoformat,
     timedelta: _duration,
 }
@@ -65,6 +67,7 @@ def write_sheets(path: Path, wanted: str | None, columns: int, line_bytes: int) 
 
 def main() -> None:
     path, wanted, most_mb, most_s, columns, line_bytes = json.load(sys.stdin)
+    gc.disable()  # Rows make no cycles.
     if sys.platform == "linux":
         import resource
 

@@ -53,7 +53,7 @@ class Body:
         self._table, self._clock, self._columns, self._stations = table, clock, columns, stations
         self._header = _spelt(table.header)
         self._heading = set(table.heading.casefold().split("\n"))
-        self._in_table, self._is_last_block, self._day = True, False, 0
+        self._in_table, self._line, self._day = True, table.first_row + 1, 0
         self._lost: Counter[str] = Counter()
         self._first_lost: dict[str, str] = {}
         self.date_marks: set[bytes] = set()
@@ -62,13 +62,8 @@ class Body:
 
     def read(self, blocks: Iterable[bytes], notes: Notes) -> Rows:
         """`day` and `clock_s` as written, and maybe `offset_min` and `length_s`."""
-        parts, line = [], self._table.first_row + 1
-        for lines, following in pairwise(chain(filter(None, blocks), [b""])):
-            block = Block(lines, self._table.separator, line)
-            self._is_last_block = not following
-            parts.append(self._rows(block))
-            line += len(block)
-        rows = joined(parts)
+        pairs = pairwise(chain(filter(None, blocks), [b""]))
+        rows = joined(self._rows(lines, is_last=not following) for lines, following in pairs)
         self._drop_total(rows)
         self._stations.check(notes)
         kept = len(rows["level_db"]) + self._lost["empty"] + self._lost["paused"]
@@ -99,7 +94,9 @@ class Body:
                 keep(rows, np.arange(len(lengths_s)) != longest)
                 self._lost["totals"] += 1
 
-    def _rows(self, block: Block) -> Rows:
+    def _rows(self, lines: bytes, *, is_last: bool) -> Rows:
+        block = Block(lines, self._table.separator, self._line)
+        self._line += len(block)
         stamps, levels = self._stamps(block), self._columns.levels(block)
         rows: Rows = {"day": stamps.day, "clock_s": stamps.clock_s}
         rows |= {"level_db": levels.values, "flags": levels.flags}
@@ -111,7 +108,7 @@ class Body:
             rows["length_s"] = self._clock.lengths_s(block, stamps)
         for column, flag in self._columns.marks.items():
             rows["flags"] |= read_marks(block.column(column)) * np.uint8(flag)
-        keep(rows, self._usable(block, np.isfinite(stamps.clock_s), levels))
+        keep(rows, self._usable(block, np.isfinite(stamps.clock_s), levels, is_last))
         return rows
 
     def _stamps(self, block: Block) -> Stamps:
@@ -125,15 +122,14 @@ class Body:
             stamps.clock_s[(stamps.day == 0) | (stamps.clock_s > 86400) | (stamps.clock_s < 0)] = np.nan
         return stamps
 
-    def _usable(self, block: Block, timed: Mask, levels: Numbers) -> Mask:
+    def _usable(self, block: Block, timed: Mask, levels: Numbers, is_last: bool) -> Mask:
         valued = ~np.isnan(levels.values)
         if self._clock.keeps == "nothing":
             timed = valued | levels.unreadable
         own = self._own_lines(block, ~valued & (~timed | (self._clock.keeps == "nothing")), timed & valued)
-        for column in self._columns.labels:
-            named = matching(block.column(column), _NOT_A_ROW)
-            self._lose("totals", block, own & named & timed & valued)
-            own &= ~named
+        named = _any(block, self._columns.labels, _NOT_A_ROW)
+        self._lose("totals", block, own & named & timed & valued)
+        own &= ~named
         if (untimed := own & valued & ~timed).any():
             untimed &= ~_any(block, self._clock.columns, _A_TOTAL)
             garbled = _any(block, self._clock.columns, re.compile(b"0"))
@@ -144,7 +140,7 @@ class Body:
             self.totals_db += levels.values[apart].tolist()
         own = self._stations.chosen(block, own & timed)
         own &= self._lose("weighted", block, own & _any(block, self._columns.units, _NOT_A_WEIGHTED))
-        if self._is_last_block and own[-1] and valued[-1] and self._is_cut_short(block, own & valued, levels):
+        if is_last and own[-1] and valued[-1] and self._is_cut_short(block, own & valued, levels):
             own &= self._lose("cut", block, np.arange(len(block)) == len(block) - 1)
         own &= self._lose("empty", block, own & ~valued & ~levels.unreadable)
         own &= self._lose("misfit", block, own & self._misfits(block))

@@ -19,6 +19,7 @@ from noisepost.logs.general.table import Table
 from noisepost.meter.frames import Floats
 
 Reader = Callable[[Block], Stamps]
+Keeps = Literal["dates", "time of day", "minutes", "elapsed", "nothing"]
 
 _TIME = re.compile(
     r"time|date|stamp|zeit|datum|heure|temps|hora|fecha|\bora\b|\bdata\b|czas|tijd|\btid\b|^ts?\b"
@@ -42,7 +43,7 @@ _SERIAL_1970 = 25569
 class Clock:
     """How a table tells the time."""
 
-    keeps: Literal["dates", "time of day", "minutes", "elapsed", "nothing"]
+    keeps: Keeps
     columns: tuple[int, ...] = ()
     read: Reader = lambda block: Stamps.of(np.arange(float(len(block))) + block.first_line)
     stamps: options.Stamps | None = None
@@ -101,16 +102,13 @@ def _clock(table: Table, stamped: list[int], numeric: list[int]) -> Clock | None
     dates.sort(key=lambda i: (_is_time_name(table, i), table.kinds[i] != DATE))
     clocks += [i for i in dates[1:] if _is_time_name(table, i)]
     day = Clock("dates", (dates[0],), _text(table, dates[0])) if dates else _numeric_date(table, numeric)
-    if day is None and clocks:
-        return Clock("minutes" if any(hourless) else "time of day", (clocks[0],), _text(table, clocks[0]))
+    keeps: Keeps = "minutes" if any(hourless) else "time of day"
+    time = Clock(keeps, (clocks[0],), _text(table, clocks[0], bool(dates))) if clocks else None
     if day is None:
         named = [i for i in numeric if re.search(f"{_TIME.pattern}|elapsed|^(?:sec\\w*|m?s)$", table.word(i))]
-        return next((Clock("elapsed", (i,), since) for i in named if (since := _length(table, i))), None)
-    if clocks:
-        time: Clock | None = Clock("time of day", (clocks[0],), _text(table, clocks[0], bool(dates)))
-    else:
-        is_moment = np.any(day.read(table.block).clock_s > 0)
-        time = None if is_moment else _numeric_time(table, [i for i in numeric if i not in day.columns])
+        return time or next((Clock("elapsed", (i,), run) for i in named if (run := _length(table, i))), None)
+    if time is None and not np.any(day.read(table.block).clock_s > 0):
+        time = _numeric_time(table, [i for i in numeric if i not in day.columns])
     if time is None:
         return day
 
@@ -155,7 +153,7 @@ def _counted(table: Table, column: int) -> Reader | None:
     if any(1.97 < middle / scale < 2.1 for scale in (1e7, 1e11, 1e13)):
         return _text(table, column)
     if 30000 < middle < 80000 and not _unit_s(name):
-        return lambda block: _serial(read_numbers(block.column(column)).values)
+        return lambda block: _serial(read_numbers(block.column(column)).values.clip(0, 1e6))
     scales = [scale for scale in (1.0, 1e3, 1e6, 1e9) if 6e8 < middle / scale < 4e9]
     return (lambda b: _since_1970(read_numbers(b.column(column)).values / scales[0], 0)) if scales else None
 
@@ -197,7 +195,6 @@ def _scaled(units_s: dict[int, float]) -> Reader:
 
 def _serial(days: Floats) -> Stamps:
     """With six decimals or fewer, the days can mean no more than whole seconds."""
-    days = days.clip(0, 1e6)
     coarse = not np.any(np.abs(days - days.round(6)) > 1e-9)
     return _since_1970(((days - _SERIAL_1970) * DAY_S).round(0 if coarse else 3))
 

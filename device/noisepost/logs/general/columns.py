@@ -10,7 +10,7 @@ from noisepost.logs.cells.numbers import Numbers, read_numbers
 from noisepost.logs.general import bands
 from noisepost.logs.general.clocks import Clock
 from noisepost.logs.general.kinds import NUMBER, TEXT, kind_of
-from noisepost.logs.general.names import LINEAR, Quantity, quantity_of
+from noisepost.logs.general.names import Quantity, quantity_of
 from noisepost.logs.general.table import SUMMARY, Table
 from noisepost.logs.notes import Notes, quoted
 from noisepost.logs.options import LogOptions
@@ -157,8 +157,6 @@ def _found(table: Table, quantities: dict[int, Quantity], free: list[int], has_b
 
 def _check(table: Table, level: int, quantity: Quantity, notes: Notes) -> None:
     label = quoted(table.label(level))
-    if LINEAR.search(table.names[level]) and "db" not in table.names[level].lower():
-        raise InputError(f"the column {label} is linear, not in dB; export the log with its LAeq in dB")
     if quantity.kind in ("max", "min", "peak", "other") or quantity.band_hz or quantity.speed == "i":
         notes.warn(f"{label} is not a broadband Leq; the results call its energy mean LAeq all the same")
     elif not quantity.weighting:

@@ -26,14 +26,13 @@ _OTHER_SYMBOL = re.compile(r"\b(?:l[acz]?[fsi]? ?n? ?\d|l[acz]?e\b|sel\b|l(?:den
 _NOT_PLAIN = re.compile(
     r"\b(?:max\w*|min|minimum|peak|prev\w*|mov\w*|roll\w*|running|slid\w*|cum\w*|total|overall|histogram"
     r"|limit\w*|threshold|diff\w*|delta|std|sd|low|high|lower|upper|sub\d?|i|imp\w*|batt\w*|count|flags?"
-    r"|reliable|source|status|gain|offset|cal\w*|water)\b|[\"'%]"
+    r"|reliable|source|status|gain|offset|cal\w*|water|energy|exposure)\b|[\"'%]"
 )
 _EQUIVALENT = re.compile(r"\b(?:e|ä|é)quivalent|mittelungspegel")
 _LEVEL = re.compile(r"\b(?:levels?|spl|noise|sound|niveau|nivel|livello|poziom)\b|pegel\b")
 _OF_A_BAND = re.compile(
     r"(?:\b(?:[acz]|l[pf]?|f|(?:o[ckt]t|band|fre?q|terz|spec|weight)\w*|third|rta|main|lin|\d+)\b| )*"
 )
-LINEAR = re.compile(r"(?i)(?<![a-z])(?:pa2?|pascals?|energy|exposure)(?![a-z])")
 
 
 @dataclass(frozen=True)

@@ -35,29 +35,28 @@ class Stations:
             columns = [i for i in columns if wanted or not self._counts_rows(i)]
         columns = [table.column(name)] if name else columns * (wanted != "all")
         self._seen: dict[int, dict[str, None]] = {i: {} for i in columns if i not in clock.columns}
-        self._kept: dict[int, set[str]] = {i: set() for i in self._seen}
+        self._found, self._kept = dict.fromkeys(self._seen, 0), 0
 
     def chosen(self, block: Block, rows: Mask) -> Mask:
         """Those of `rows` that are the wanted station's."""
-        chosen, found = np.full(len(rows), not self._wanted or not self._seen), {}
+        chosen = np.full(len(rows), not self._wanted or not self._seen)
         for column, seen in self._seen.items():
             values, index = distinct(block.column(column) * rows[:, None])
             seen.update(dict.fromkeys(filter(None, values[: max(1000 - len(seen), 0)])))
-            found[column] = np.array([value.casefold() for value in values], object)[index]
-            chosen |= found[column] == self._wanted
-        for column, spelt in found.items() if self._wanted else ():
-            self._kept[column].update(spelt[chosen])
+            chosen |= (own := np.array([value.casefold() == self._wanted for value in values])[index])
+            self._found[column] += int(np.count_nonzero(own))
+        self._kept += int(np.count_nonzero(chosen))
         return rows & chosen
 
     def check(self, notes: Notes) -> None:
         if not self._seen and self._wanted:
             notes.warn("has no column that names a station, so --station is not used; try COLUMN=VALUE")
-        if not self._seen or {self._wanted} in self._kept.values():
+        if not self._seen or (self._wanted and 0 < self._kept == max(self._found.values())):
             return
         column = next((i for i, seen in self._seen.items() if len(seen) > 1), next(iter(self._seen)))
         values = sorted(self._seen[column], key=lambda value: (len(value) * value.isdigit(), value))
         told = f"the column {quoted(self._table.label(column))} has {listed(values)}"
-        if any(self._kept.values()):
+        if self._wanted and self._kept:
             raise InputError(f"has {self._wanted!r} in several columns; give --station COLUMN=VALUE")
         if self._wanted:
             raise InputError(f"has no station {self._wanted!r}: {told}")

@@ -34,8 +34,6 @@ class Stated:
 
 def read(table: Table, summaries: str, order: DateOrder | None) -> Stated:
     zone, step_s, about = None, None, table.heading + "\n" + re.sub(r"\t+", "|", summaries)
-    if not re.search(r"[\d\n]", about.strip()):  # As in a plain header.
-        return Stated(None, None, date_order(table), None, None, None)
     with suppress(InputError):
         zone = parse_zone(name) if (name := _value(table.heading, "time ?zone", r"[\w/+:-]+")) else None
     with suppress(InputError):

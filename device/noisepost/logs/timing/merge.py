@@ -56,7 +56,8 @@ def merge(files: Sequence[LogFile], notes: Notes) -> Rows:
                     _give_way(file, other, notes)
         if len(file.rows["time_s"]):
             accepted.append((file, first_s, last_s))
-    rows = joined([file.rows for file, *_ in sorted(accepted, key=lambda entry: entry[1])])
+    parts = [file.rows for file, *_ in sorted(accepted, key=lambda entry: entry[1])]
+    rows = joined(parts) if len(parts) > 1 else parts[0]
     if np.any(rows["time_s"][1:] < rows["time_s"][:-1]):
         keep(rows, np.argsort(rows["time_s"], kind="stable"))
     room_s = np.diff(rows["time_s"])

@@ -76,9 +76,11 @@ def smooth(start_s: Floats, duration_s: Floats) -> None:
     each row lasts until the next.
     """
     late = np.diff(start_s)
+    if np.array_equal(late, duration_s[:-1]):
+        return
     late /= duration_s[:-1]
     late -= 1
-    early = -float(np.quantile(late[:: len(late) // 50_000 + 1], 0.005)) if len(late) else 0.0
+    early = -float(np.quantile(late[:: len(late) // 50_000 + 1], 0.005))
     follows = (late < min(max(0.5, 1.1 * early), 0.9)) & (duration_s[1:] == duration_s[:-1])
     follows[_jumps(start_s, duration_s[:-1])[0]] = False
     uneven = np.any(follows & ((late > 1e-4) | (late < -1e-4)))

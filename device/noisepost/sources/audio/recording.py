@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import soundfile
 from numpy.typing import NDArray
 
 from noisepost.errors import InputError
@@ -84,6 +83,8 @@ class Recording:
 
     def probe_db(self, places: int = 32, length: int = 4096) -> NDArray[np.float64]:
         """Each channel's level re full scale, less its DC, from a few places spread over the file."""
+        import soundfile
+
         variances = [np.zeros(self.channels)]
         with self._open() as audio, np.errstate(all="ignore"):
             for start in range(0, self.length, max(self.length // places, length)):
@@ -98,6 +99,8 @@ class Recording:
 
     def _read(self, audio: Any, length: int, position: int) -> NDArray[Any]:
         """The next block. Where the file is damaged: what could be decoded, and then nothing."""
+        import soundfile
+
         block = np.zeros((0 if audio.closed else length, self.channels), self._dtype)
         try:
             return block[: audio.buffer_read_into(block, self._dtype)] if len(block) else block
@@ -114,6 +117,8 @@ class Recording:
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
+        import soundfile  # Not before: every log passes through `is_audio`, and needs no decoder.
+
         wave = self._wave
         with self.path.open("rb", buffering=0) as file:
             try:
