@@ -138,3 +138,14 @@ def test_words_of_an_unknown_column_may_be_stations(read):
     assert "'Wo' has 'Nord', 'Süd'; if those are places" in read(content).warned
     assert read(content, station="Nord").is_the_standard_log()
     assert not read(content, station="all").warned
+
+
+def test_a_spectrum_with_a_line_for_each_quantity_is_a_summary(read):
+    lines = "".join(f"1/3 {name}" + ",40.5" * 31 + "\n" for name in ("LAeq", "LAFmax", "LAFmin"))
+    with pytest.raises(InputError, match="is a summary"):
+        read(f"Meter 821 OBA Summary,,\n1/3 Octave,,\nFrequency (Hz),{','.join(BAND_NAMES)}\n{lines}")
+
+
+def test_dates_are_not_dropped_for_an_unreadable_year(read):
+    with pytest.raises(InputError, match="unreadable time"):
+        read(table("Any;Mes;Dia;Hora;LAeq", "2 026;3;17;{t:%H:%M:%S};{level}"))

@@ -86,7 +86,7 @@ def mend_running(file: LogFile, column_given: bool, notes: Notes) -> None:
     elif evidence * len(levels_db) > 20 or (evidence >= 0 and _is_in_doubt(file, evidence)):
         notes.warn(
             f"{label} never falls faster than the Leq since the start can; if it is that, LAeq is its last "
-            f"row, {levels_db[-1]:g} dB, and these results are wrong: export the level of each row"
+            f"row, {levels_db[-1]:g} dB, and these results are wrong: give --column the level of each row"
         )
 
 

@@ -133,7 +133,8 @@ def _numeric_date(table: Table, numeric: list[int]) -> Clock | None:
     for i in numeric:
         if read := _counted(table, i):
             return Clock("dates", (i,), read)
-    parts = tuple(i for names in _DATE_PARTS for i in _named(table, numeric, names))
+    years = _named(table, list(range(len(table.names))), _DATE_PARTS[0])  # Unreadable ones are refused.
+    parts = (*years, *(i for names in _DATE_PARTS[1:] for i in _named(table, numeric, names)))
 
     def from_parts(block: Block) -> Stamps:
         year, month, day = (read_numbers(block.column(i)).values for i in parts)

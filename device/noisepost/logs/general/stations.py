@@ -46,7 +46,7 @@ class Stations:
             chosen |= (own := np.array([value.casefold() == self._wanted for value in values])[index])
             self._found[column] += int(np.count_nonzero(own))
         self._kept += int(np.count_nonzero(chosen))
-        return rows & chosen
+        return np.asarray(rows & chosen)
 
     def check(self, notes: Notes) -> None:
         if not self._seen and self._wanted:

@@ -91,7 +91,8 @@ def find_table(blocks: Iterator[bytes], column: str | None) -> tuple[Table, Iter
         table = _best(lines, column)
         if len(lines) < count or (table and any(table.names) and len(table.sample) > _FIRST_LOOK / 2):
             break
-    if table is None:
+    is_prose = table and table.separator == SPACE and not STAMP.search(table.kinds)
+    if table is None or (is_prose and _why_not(lines, column) == SUMMARY):
         raise InputError(_why_not(lines, column))
     return table, itertools.chain([head.split(b"\n", table.first_row)[-1]], blocks)
 
