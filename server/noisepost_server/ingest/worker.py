@@ -64,6 +64,7 @@ class Worker:
         self._links: _Links | None = None
         self._caught_up = True
         self._connect_at_s = self._beat_at_s = self._tick_at_s = self._maintenance_at_s = self._pause_s = 0.0
+        self._give_way_until_s = 0.0
         self._broker_problem: str | None = "not yet subscribed"
         self._database_problem: str | None = None
         self.stop = threading.Event()
@@ -114,7 +115,7 @@ class Worker:
         self._between_batches(time.monotonic())
 
     def _listen(self) -> None:
-        wait_s = min(max(self._maintenance_at_s - time.monotonic(), 0.0), 0.1)
+        wait_s = min(max(self._maintenance_due_s() - time.monotonic(), 0.0), 0.1)
         if self.inbox:
             wait_s = 0.0 if self.inbox.is_ripe(_BATCH_S) else 0.005
         if not self._links:
@@ -151,9 +152,15 @@ class Worker:
             if self._links:
                 self._publisher.send_alerts(self._links.speaker)
         behind = self.inbox or (self._links and not self._caught_up)
-        if now_s >= self._maintenance_at_s + (_STARVED_S if behind else 0):
+        if now_s >= self._maintenance_due_s() + (_STARVED_S if behind else 0):
             self._caught_up = False  # Behind a backlog, it waits.
             self._do_maintenance()
+
+    def _maintenance_due_s(self) -> float:
+        """It gives way only for as long as messages come or go."""
+        is_sending = self._links is not None and self._links.speaker.busy
+        quiet_s = self._give_way_until_s if is_sending else self.inbox.last_s + _BATCH_S
+        return max(self._maintenance_at_s, min(self._give_way_until_s, quiet_s))
 
     def _do_maintenance(self) -> None:
         """While messages come or go, maintenance gets a quarter of the time, or half if it is urgent."""
@@ -163,11 +170,8 @@ class Worker:
         while (more := self._maintenance.step()) and time.monotonic() - began_s < _BATCH_S / 4:
             pass
         now_s = time.monotonic()
-        busy = began_s - self.inbox.last_s < _BATCH_S or (
-            self._links is not None and self._links.speaker.busy
-        )
-        pause_s = (1 if self._maintenance.is_urgent else 3) * (now_s - began_s)
-        self._maintenance_at_s = now_s + max(pause_s * busy, 0.0 if more else 0.1)
+        self._give_way_until_s = now_s + (1 if self._maintenance.is_urgent else 3) * (now_s - began_s)
+        self._maintenance_at_s = now_s + (0.0 if more else 0.1)
 
     def _keep_connected(self) -> None:
         if not self._links:
