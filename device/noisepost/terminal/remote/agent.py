@@ -50,7 +50,10 @@ class Agent:
         """Before the uplink starts."""
         self._uplink = uplink
         self._own = Actions(self._hardware, terminal, recorder, self._trial, self._logbook, self._stopping)
-        self.actions |= self._own.by_kind()
+        for kind, action in self._own.by_kind().items():  # On a slow link, long replies must not pile up.
+            self.actions[kind] = (
+                action._replace(ready=lambda: not uplink.replying) if action.reads else action
+            )
         clock = self._hardware.clock.monotonic_s
         self._gate = Gate(self.config.terminal, self._key, self._journal, self.actions, clock)
         self._trial.attach(recorder, uplink)
