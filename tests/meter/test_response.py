@@ -34,7 +34,9 @@ def test_the_correction_leaves_a_calibrators_level_and_its_start_alone():
 @pytest.mark.parametrize("kernel", ["baseline", "fastest"])
 @pytest.mark.parametrize("response", RESPONSES.values(), ids=RESPONSES)
 def test_the_vector_correction_agrees_with_the_scalar_one(kernel, response):
-    pair = [measure(scene(44100), 44100, response=response, kernel=k) for k in (kernel, "reference")]
+    pair = [
+        measure(scene(44100), 44100, bands=True, response=response, kernel=k) for k in (kernel, "reference")
+    ]
     assert_agree(*pair, 0.01, impulse_within_db=0.03)
 
 
