@@ -1,4 +1,4 @@
-"""Delivery under abuse, with real processes and a default Mosquitto on loopback. It takes about 20 minutes.
+"""Delivery under abuse, with real processes and a default Mosquitto on loopback. It takes about 25 minutes.
 
 make chaos ARGS="[SCENARIO...] [--kills 200] [--small-disk FOLDER]"
 """
@@ -106,6 +106,9 @@ def main():
         "kills": lambda folder: chaos.kills(folder, options.kills, 1.5, ("1s", "10s"), options.seed),
         "commands": lambda folder: chaos.kills(
             folder, options.kills // 3, 4.0, ("1s", "10s"), options.seed, commands=True
+        ),
+        "clips": lambda folder: chaos.kills(
+            folder, options.kills // 3, 4.0, ("1s", "10s"), options.seed, commands=True, clips=True
         ),
         "open-interval": open_interval,
         "backlog": chaos.backlog,

@@ -1,6 +1,7 @@
 """What a terminal costs: CPU and memory in real time, and memory and disk writes over a simulated week.
 
-Both runs have 48 kHz audio, bands, events, a 15 minute interval and a real Mosquitto.
+All runs have 48 kHz audio, bands, events, a 15 minute interval and a real Mosquitto. The run with clips also
+listens for commands, and keeps a clip of every event, however many there are in an hour.
 """
 
 import argparse
@@ -8,13 +9,16 @@ import itertools
 import os
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from nacl.signing import SigningKey
 
 from noisepost.meter import Meter
 from noisepost.sources.base import Samples
 from noisepost.sources.street import FULL_SCALE_DB, StreetConfig
+from noisepost.terminal.remote.wire import public_text
 from tests.support import fake_alsa
 from tests.support.broker import Mosquitto
 from tests.support.terminal import RATE_HZ, World, configure, running
@@ -24,11 +28,12 @@ WARM_UP_S = 35
 CRYSTAL_PPM = 100
 
 
-def tables(broker):
+def tables(broker, clips=False):
+    more = f'audio = true\n[clips]\nper_hour = 360\n[remote]\nkey = "{public_text(SigningKey.generate())}"\n'
     return (
         f'[source]\nkind = "alsa"\ndevice = "{fake_alsa.DEVICE}"\nchannels = 1\nformat = "S32_LE"\n'
         f'full_scale_db = {FULL_SCALE_DB}\n[mqtt]\nurl = "{broker.url}"\n'
-        "[events]\nabove_background_db = 10\n[clock]\ntrusted = true\n"
+        f"[events]\nabove_background_db = 10\n{more if clips else ''}[clock]\ntrusted = true\n"
     )
 
 
@@ -57,11 +62,11 @@ def kernel_share(blocks):
     return (time.process_time() - began_s) / len(blocks)
 
 
-def real_time(folder, broker, seconds):
+def real_time(folder, broker, seconds, clips=False):
     """`noisepost run` in a process of its own, on the real ALSA library, paced as a card would."""
     blocks = street(WARM_UP_S + seconds + 60)
     environment = fake_alsa.card(folder, b"".join(blocks), fake_alsa.build_shim(folder), pace_hz=RATE_HZ)
-    with running(configure(folder, tables(broker), "15m"), env=environment) as process:
+    with running(configure(folder, tables(broker, clips), "15m"), env=environment) as process:
         time.sleep(WARM_UP_S)
         began = cpu_s(process.pid), time.monotonic(), proc(process.pid, "io", "write_bytes")
         time.sleep(seconds)
@@ -70,9 +75,14 @@ def real_time(folder, broker, seconds):
         written = proc(process.pid, "io", "write_bytes") - began[2]
         peak_mb = proc(process.pid, "status", "VmHWM") * 1024 / 1e6
     ratio, daily_mb = share / kernel_share(blocks), written / elapsed_s * DAY_S / 1e6
-    print(f"real time, {seconds} s: {share:.2%} of one core, {ratio:.1f} x the meter alone")
+    print(
+        f"real time, {seconds} s, clips {'on' if clips else 'off'}: {share:.2%} of one core, {ratio:.1f} x the meter alone"
+    )
     print(f"  peak resident {peak_mb:.1f} MB; writes at a pace of {daily_mb:.1f} MB a day")
-    return share < 0.01 and peak_mb < 60
+    sizes = [path.stat().st_size for path in folder.glob("state/clips/*.ogg")]
+    if clips:
+        print(f"  {len(sizes)} clips in {WARM_UP_S + seconds} s, of {sum(sizes) / 1e3:.0f} kB together")
+    return share < 0.01 and peak_mb < (70 if clips else 60) and bool(sizes) == clips
 
 
 class Week(World):
@@ -120,9 +130,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=900, help="of real time; 0 leaves that run out")
     parser.add_argument("--days", type=int, default=7, help="simulated; 0 leaves that run out")
+    parser.add_argument("--clips", choices=("off", "on"), help="only that run in real time; default: both")
     arguments = parser.parse_args()
     met = True
-    for run, length in ((simulated, arguments.days), (real_time, arguments.seconds)):
+    runs = [(simulated, arguments.days)]
+    for clips in [arguments.clips] if arguments.clips else ("off", "on"):
+        runs.append((partial(real_time, clips=clips == "on"), arguments.seconds))
+    for run, length in runs:
         # Not /tmp, which may be in memory, where writes are not counted.
         with tempfile.TemporaryDirectory(dir="/var/tmp") as name, Mosquitto(Path(name, "broker")) as broker:
             met &= not length or run(Path(name), broker, length)

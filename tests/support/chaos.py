@@ -19,6 +19,7 @@ from noisepost.terminal.delivery.archive import FILE_NAME, Archive, Row, read_co
 from noisepost.terminal.delivery.outbox import Outbox
 from tests.support import disk
 from tests.support.broker import Mosquitto
+from tests.support.clip_requests import EVENTFUL, ClipRequests
 from tests.support.delivery import Listener, report
 from tests.support.processes import wait_for
 from tests.support.relay import Relay
@@ -155,27 +156,33 @@ class Orders:
         return Counter(f"commands {line['state']}" for line in lines)
 
 
-def kills(folder, count, mean_pause_s, intervals=("1s",), seed=0, *, commands=False):
+def kills(folder, count, mean_pause_s, intervals=("1s",), seed=0, *, commands=False, clips=False):
     """`kill -9` at random moments, also while they start. The broker forgets all that it held.
 
-    With `commands`, one is queued shortly before each kill.
+    With `commands`, one is queued shortly before each kill. With `clips`, so is a request for a clip.
     """
     chance = random.Random(seed)
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder / "broker"))
-        key = key_of(folder / "server.db") if commands else None
-        posts = [Post(folder, broker.url, f"post-{one}", one, key=key) for one in intervals]
+        key = key_of(folder / "server.db") if commands or clips else None
+        source = EVENTFUL if clips else STREET
+        posts = [Post(folder, broker.url, f"post-{one}", one, source, key=key) for one in intervals]
         for post in posts:
             stack.enter_context(post)
         server = stack.enter_context(server_in(folder, broker))
         totals, orders = Counter(), Orders(folder / "server.db", chance)
         if commands:
             wait_for(lambda: len(items(orders.db, "fleet")) == len(posts), "every terminal's status")
+        requests = stack.enter_context(ClipRequests(orders.db, chance)) if clips else None
+        if requests:
+            wait_for(lambda: all(map(requests.unasked, posts)), "an event of every terminal", 200)
         roles = chance.sample((["terminal", "broker", "server"] * count)[:count], count)
         for role in roles:
             time.sleep(chance.uniform(0, mean_pause_s))
             if commands:
                 orders.send(chance.choice(posts))
+            if requests:
+                requests.send(chance.choice(posts))
             time.sleep(chance.uniform(0, mean_pause_s))
             victim = {"terminal": chance.choice(posts), "broker": broker, "server": server}[role]
             assert victim.process.poll() is None, f"the {role} died: {getattr(victim, 'said', '')[-2000:]}"
@@ -184,6 +191,8 @@ def kills(folder, count, mean_pause_s, intervals=("1s",), seed=0, *, commands=Fa
         server.wait()
         if commands:
             totals.update(orders.check(posts))
+        if requests:
+            totals.update(requests.check())
         for post in posts:
             settle(server, post)
             kept = post.kept
