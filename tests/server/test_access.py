@@ -17,8 +17,10 @@ TOKEN = "0123456789abcdef0123"
 NOTE = {"start": "2026-03-01T08:00:00Z", "end": "2026-03-01T08:01:00Z", "text": "fireworks"}
 RANKS = ("anyone", "reader", "viewer", "editor", "admin")
 OPEN_TO_ANYONE = re.compile(r"/(healthz|assets/.*|sign-in|sign-out|public.*)")
-PRIVATE = re.compile(r".*/(quarantine|notes|definition|users|audit|recipients|imports?|commands|clips?)\b.*")
-FOR_ADMINS = re.compile(r".*/(users|audit|recipients)\b.*")
+PRIVATE = re.compile(
+    r".*/(quarantine|notes|definition|users|audit|recipients|imports?|exclusions|clip|label\w*)\b.*"
+)
+FOR_ADMINS = re.compile(r".*/(users|audit|recipients|upkeep|command|retired|deployments)\b.*")
 
 
 def operations(api, key):

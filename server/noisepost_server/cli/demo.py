@@ -128,9 +128,9 @@ def _announce(own: dict[str, str], suggested: list[tuple[str, str]], as_json: bo
     if as_json:
         print_json(own)
         return
-    click.echo(
-        f"Dashboard  {own['url']}\nBroker     {own['broker']}\nDatabase   {own['db']}\nAdmin key  {own['key']}\n"
-    )
+    for label, name in (("Dashboard", "url"), ("Broker", "broker"), ("Database", "db"), ("Admin key", "key")):
+        click.echo(f"{label:<11}{own[name]}")
+    click.echo()
     for what, url in suggested:
         click.echo(f"{what:<26}{url}")
     click.echo("Sign in with the key to change things. Ctrl-C stops the demo.\n")
