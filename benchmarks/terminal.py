@@ -75,9 +75,8 @@ def real_time(folder, broker, seconds, clips=False):
         written = proc(process.pid, "io", "write_bytes") - began[2]
         peak_mb = proc(process.pid, "status", "VmHWM") * 1024 / 1e6
     ratio, daily_mb = share / kernel_share(blocks), written / elapsed_s * DAY_S / 1e6
-    print(
-        f"real time, {seconds} s, clips {'on' if clips else 'off'}: {share:.2%} of one core, {ratio:.1f} x the meter alone"
-    )
+    title = f"real time, {seconds} s, clips {'on' if clips else 'off'}"
+    print(f"{title}: {share:.2%} of one core, {ratio:.1f} x the meter alone")
     print(f"  peak resident {peak_mb:.1f} MB; writes at a pace of {daily_mb:.1f} MB a day")
     sizes = [path.stat().st_size for path in folder.glob("state/clips/*.ogg")]
     if clips:

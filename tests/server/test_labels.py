@@ -1,11 +1,15 @@
 """Labels of events, and their shares of the exposure."""
 
+import json
 import math
+import time
 from datetime import timedelta
 
 import numpy as np
 import pytest
 
+from noisepost_server.fleet import commands
+from noisepost_server.store import clips
 from tests.support.people import bearer, key_for
 from tests.support.server import MARCH, report, status, unplugged
 
@@ -106,3 +110,15 @@ def test_a_request_that_cannot_be_met_says_why(api, method, path, body, code, ca
     api.take(status(audio=False), kind="status")
     response = api.http.request(method, f"{ELM}/{path}", json=body)
     assert response.status_code == code and cause in response.json()["detail"]
+
+
+def test_the_page_of_a_long_event_says_that_it_outlasted_its_clip(api):
+    event = {"start": second(800), "duration_s": 90, "LAE": 70.0, "LAFmax": 51.0}
+    api.take(json.dumps(event).encode(), kind="event")
+    start_ms = round(MARCH.timestamp() + 800) * 1000
+    with api.server.database.write() as connection:
+        command = commands.add(connection, "elm", "clip", {}, "ada", 60)
+        clips.begin(connection, "elm", start_ms, command, time.time())
+        clips.change(connection, "elm", start_ms, lead_s=3.0, duration_s=30.0)
+    page = api.http.get(f"/event?site=elm&at={start_ms}").text
+    assert "went on for 1m 3s after the clip ends" in page and page.count("<figure") == 2

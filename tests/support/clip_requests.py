@@ -1,4 +1,4 @@
-"""Requests for clips during chaos. They go straight into the database, as from a worker that is not killed."""
+"""Requests for clips during chaos. They go straight into the database, as from a worker that lives on."""
 
 from collections import Counter
 
