@@ -77,7 +77,7 @@ PLACES = (
         "mobile-1",
         {"scene": "plant", "seed": 6, "plant_db": 73, "tone_hz": 100, "distance_m": 10, "rhythm": False}
         | {"vehicles_per_hour": 90, "lorry_share": 0.8},
-        event_db=75,
+        event_db=74,
         loud=tuple(Spell(days_ago, 7.5, 480, 17, "roadworks") for days_ago in (6, 7, 8)),
         change=MOVE,
         before={"scene": "quiet-lane", "seed": 5},
