@@ -11,9 +11,9 @@ from noisepost.flags import Flag
 from noisepost.meter import frames_of_rows
 from noisepost.reports.fall import FallWatch
 from noisepost.reports.signal_watch import SignalWatch
-from noisepost.reports.stuck import flag_stuck
+from noisepost.reports.stuck import flag_stuck, stuck_steps
 from tests.support import faults, learning
-from tests.support.signals import EIGHT
+from tests.support.signals import EIGHT, rows
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 VIEWS = {"With bands": lambda frames: frames, "Without": faults.without_bands, "1 s log": faults.logged}
@@ -45,6 +45,25 @@ def nights(rate_hz):
     for name, sound in faults.NIGHTS.items():
         frames = faults.heard((sound, 480), rate_hz=rate_hz)
         print_row(name, *(f"{len(list(alarms(view(frames)))) / 2:g}" for view in VIEWS.values()))
+
+
+def watched_min(levels_db, step_s=1):
+    """The minutes of a log that the watch flags. The range rules are not asked."""
+    return sum(one.end_s - one.start_s for one in SignalWatch().add(rows(levels_db, step_s), step_s)) / 60
+
+
+def logs(seeds=12, levels_db=(25, 30, 36, 42, 55)):
+    columns = (f"Watch, {level_db} dB" for level_db in levels_db)
+    title = f"Logs of 1 s rows: nights flagged out of {seeds}, and their mean minutes"
+    print_head(title, "Night", *columns, "Range rules")
+    for name, sound in faults.PLANTS.items():
+        nights_db = [faults.log_of((sound, 480), seed=seed, gain_db=seed / seeds) for seed in range(seeds)]
+        minutes = [[watched_min(night + level_db - 40) for night in nights_db] for level_db in levels_db]
+        minutes.append([stuck_steps(night, 1).sum() / 60 for night in nights_db])
+        counts = np.count_nonzero(minutes, axis=1)
+        print_row(
+            name, *(f"{n}, {sum(m) / n:.0f}" if n else "0" for n, m in zip(counts, minutes, strict=True))
+        )
 
 
 def flagged_s(runs, step_s):
@@ -94,7 +113,7 @@ def real(data):
 
 
 def main():
-    parts = ("faults", "nights", "real")
+    parts = ("faults", "nights", "logs", "real")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder that holds networks/")
     parser.add_argument("--rate", type=int, default=16000, help="of the simulated audio, in Hz")
@@ -104,6 +123,8 @@ def main():
         detection(options.rate)
     if "nights" in options.only:
         nights(options.rate)
+    if "logs" in options.only:
+        logs()
     if "real" in options.only and (options.data / "networks").is_dir():
         real(options.data)
     elif "real" in options.only:

@@ -76,6 +76,46 @@ def test_a_log_of_a_fan_in_a_quiet_town_is_not_stuck():
     assert microphone.flagged_s([rows(levels_db.round(1))], 1) == 0
 
 
+@functools.cache
+def plant_db(name, seed):
+    return faults.log_of((faults.PLANTS[name], 480), seed=seed, gain_db=0.03 * seed)
+
+
+@pytest.mark.parametrize("level_db", [-60, 35, 42, 60])
+@pytest.mark.parametrize("name", list(faults.PLANTS)[:3])
+def test_the_watch_passes_a_log_of_a_plant_at_night(name, level_db):
+    assert [microphone.watched_min(plant_db(name, seed) + level_db - 40) for seed in range(3)] == [0] * 3
+
+
+def test_the_watch_passes_a_fan_and_a_car_an_hour_in_long_rows():
+    sound = [("fan", faults.steady(40)), ("car", faults.passing(50, 3600, 1))]
+    assert microphone.watched_min(faults.log_of((sound, 480), step_s=60), 60) == 0
+
+
+def test_a_car_vouches_for_a_fan_as_quiet_as_hiss_and_a_restart_keeps_that():
+    fan = [("fan", faults.steady(30))]
+    frames = rows(faults.log_of((fan, 10), ([*fan, ("car", faults.passing(40, 60))], 1), (fan, 190)), 1)
+    memory = SiteMemory()
+    memory.signal.add(frames[:900], 1)
+    watch = SiteMemory.from_bytes(memory.to_bytes()).signal
+    assert not watch.add(frames[900 : 180 * 60], 1)
+    assert watch.add(frames[180 * 60 :], 1)  # Three hours of nothing at all are too many.
+
+
+@pytest.mark.parametrize("gain_db", [-8.0, -0.02, 0.0, 0.03, 0.05, 2.5])
+@pytest.mark.parametrize("name", [CRACKLES, "Hiss that drops out", "50 Hz hum that sways by 1 dB"])
+def test_a_fault_in_a_log_is_found_within_the_hour(name, gain_db):
+    levels_db = faults.log_of((faults.STREET, 5), (faults.FAULTS[name], 50), gain_db=gain_db)
+    found_s, flags = next(microphone.alarms(rows(levels_db, 1)))
+    assert flags == Flag.STUCK and found_s - EIGHT <= (5 + 47) * 60
+
+
+@pytest.mark.parametrize("gain_db", [15, -130], ids=["loud", "re full scale"])
+def test_a_log_of_hiss_at_another_level_takes_three_hours(gain_db):
+    levels_db = faults.log_of((faults.FAULTS[CRACKLES], 185), gain_db=gain_db)
+    assert next(microphone.alarms(rows(levels_db, 1)))[0] - EIGHT == 3 * 3600
+
+
 def test_a_fault_outlasts_a_restart_and_one_long_burst():
     memory = SiteMemory()
     Reporter(QUARTERS, memory=memory).add(broken(CRACKLES)[: 8 * 3600])

@@ -133,6 +133,16 @@ NIGHTS = {
         FLOOR,
     ],
 }
+PLANTS = {
+    "A fan, and a car an hour": NIGHTS["A fan, and a car an hour"],
+    **{
+        f"A transformer, {above_db} dB above a town": [
+            *(("transformer", steady(40)), ("town", wandering(40 - above_db, 2, 40)), FLOOR)
+        ]
+        for above_db in (10, 14, 18)
+    },
+}
+"""Each at 40 dB."""
 
 
 def heard(*stretches, rate_hz=48000, seed=0):
@@ -163,3 +173,21 @@ def logged(frames, step_s=1):
     size = 8 * step_s
     means = frames.a_exposure[: len(frames) // size * size].reshape(-1, size).mean(axis=1)
     return frames_of_rows(EIGHT + step_s * np.arange(len(means)), step_s, (10 * np.log10(means)).round(1))
+
+
+def log_of(*stretches, seed=0, gain_db=0.0, step_s=1):
+    """The levels that `logged(heard(...))` would give, without the cost of the audio.
+
+    A second of noise scatters by the sum of the squares of its powers in bands of 1 Hz. A tone does not.
+    """
+    rng, hz, seconds = np.random.default_rng(seed), np.arange(1.0, 20000), []
+    for sound, minutes in stretches:
+        parts = np.array(
+            [course(rng, minutes * 60 * TICKS).reshape(-1, TICKS).mean(1) for _, course in sound]
+        )
+        shares = np.array([SPECTRA[name](hz) * a_power(hz) for name, _ in sound])
+        shares /= shares.sum(axis=1, keepdims=True)
+        tone = (shares > 0).mean(axis=1) < 0.5
+        overlaps = shares @ shares.T * ~np.outer(tone, tone)
+        seconds.append(rng.normal(parts.sum(axis=0), np.sqrt((overlaps @ parts * parts).sum(axis=0))))
+    return (10 * np.log10(np.concatenate(seconds).reshape(-1, step_s).mean(axis=1)) + gain_db).round(1)

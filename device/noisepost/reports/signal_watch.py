@@ -38,6 +38,17 @@ BEHIND_HUM_DB = 0.03
 HUM_MISFIT = 0.05
 """The share of the hum's own wander that is left after taking it out."""
 
+SELF_NOISE_DB = (0.0, 33.0)
+"""Where a dead meter reads. Levels re full scale lie below this, and so prove nothing."""
+ROUGH_DB = 0.03
+ROUGH_PER_JITTER = 0.4
+"""Hiss alone bends the course of the minutes' levels by less than these allow. A town behind it adds more."""
+SWING_DB = 0.25
+"""Outdoor sound that moves this much from minute to minute also sways within the minute. Hum need not."""
+PASSING_S = 600.0
+SAME_DB = 1.5
+BACKDROP_S = 24 * 3600.0
+
 MAX_FINE_STEP_S = 2.0
 MAX_STEP_S = 60.0
 COARSE_SPELL_S = 1200.0
@@ -66,6 +77,8 @@ class Spell(NamedTuple):
     """The spectrum is known, and is that of hiss or hum."""
     hum_db: float
     """LCeq, if this is hum and there are no bands in which to listen behind it; otherwise NaN."""
+    levels_only: bool
+    """A minute of a log or of a DC output, in which a fan can look just like hiss."""
 
 
 class Fault(NamedTuple):
@@ -84,6 +97,10 @@ class SignalWatch:
     """The fault that goes on, as far as it is known."""
     clear_s: float = 0.0
     """The still time since anything was heard."""
+    last: Spell | None = None
+    """The latest still spell, whatever was heard since."""
+    backdrop: Spell | None = None
+    """The latest stillness to which the level came back after a passing sound. The microphone heard then."""
 
     def __post_init__(self) -> None:
         self._step_s = 0.0
@@ -127,13 +144,28 @@ class SignalWatch:
         self.run, self.clear_s = [], 0.0
 
     def _still(self, spell: Spell) -> Fault | None:
+        if spell.levels_only and not self.run and _resumes(spell, self.last, PASSING_S):
+            self.backdrop, self.fault = spell, None
+        self.last = spell
         self.clear_s += spell.measured_s
         self.run = _latest([*self.run, spell], LATE_S)
         if self.fault:
             self.fault = self.fault._replace(end_s=spell.end_s)
+        elif _resumes(spell, self.backdrop, BACKDROP_S):
+            self.fault = _proven(self.run, LATE_S)
         else:
             self.fault = _proven(self.run, SOON_S) or _proven(self.run, spell.wait_s)
+            if spell.levels_only and not self.fault:
+                self.fault = _proven(self.run, LATE_S)
         return self.fault
+
+
+def _resumes(spell: Spell, earlier: Spell | None, within_s: float) -> bool:
+    return (
+        earlier is not None
+        and abs(spell.start_s - earlier.end_s) <= within_s
+        and abs(spell.level_db - earlier.level_db) <= SAME_DB
+    )
 
 
 def _latest(run: list[Spell], span_s: float) -> list[Spell]:
@@ -144,9 +176,9 @@ def _proven(run: list[Spell], span_s: float) -> Fault | None:
     if (len(run) + 0.5) * run[-1].measured_s < span_s:
         return None
     run = _latest(run, span_s)
-    _, _, _, levels_db, jitters_db, sways_db2, drifts_db, waits_s, electronic, hums_db = np.array(
-        run, float
-    ).T
+    _, _, _, levels_db, jitters_db, sways_db2, drifts_db, waits_s, electronic, hums_db, levels_only = (
+        np.array(run, float).T
+    )
     if (
         np.median(waits_s) > span_s
         or jitters_db.mean() > JITTER_DB
@@ -154,11 +186,27 @@ def _proven(run: list[Spell], span_s: float) -> Fault | None:
         or np.ptp(levels_db) > np.median(drifts_db)
     ):
         return None
+    if levels_only.mean() > 0.5 and not _dead_by_levels(levels_db, jitters_db.mean(), span_s):
+        return None
     behind_db = _unexplained(levels_db[None], _detrended(hums_db[None])).std()
     if behind_db > BEHIND_HUM_DB + HUM_MISFIT * hums_db.std():
         return None
     flags = Flag.STUCK | Flag.MICROPHONE if electronic.mean() > 0.5 else Flag.STUCK
     return Fault(run[0].start_s, run[-1].end_s, int(flags))
+
+
+def _dead_by_levels(levels_db: Floats, jitter_db: float, span_s: float) -> bool:
+    """Whether still minutes swing as hum does, or have nothing behind them and are too quiet or too many."""
+    if np.median(np.abs(np.diff(levels_db))) >= SWING_DB:
+        return True
+    if np.abs(np.diff(levels_db, 2)).mean() > ROUGH_DB + ROUGH_PER_JITTER * jitter_db:
+        return False
+    return span_s >= LATE_S or bool(_like_self_noise(levels_db[None])[0])
+
+
+def _like_self_noise(levels_db: Floats) -> NDArray[np.bool_]:
+    middle_db = np.median(levels_db, axis=1)
+    return np.asarray((middle_db > SELF_NOISE_DB[0]) & (middle_db <= SELF_NOISE_DB[1]))
 
 
 def _rows_of(frames: Frames) -> Floats:
@@ -227,24 +275,29 @@ def _fine_spells(spells: Floats, block: int, step_s: float) -> dict[int, Spell]:
     rest_db = _unexplained(a_db, wander_db)
     mid_db = _unexplained(_floors_db(spells[_MID_BANDS], block), wander_db)
     still = (rest_db.max(axis=1) <= RISE_DB) & ~(mid_db.max(axis=1) > MID_RISE_DB)
+    levels_only = np.isnan(excess_db) | (step_s >= 0.2)
+    middle_db = np.median(a_db, axis=1, keepdims=True)
+    # The median of rows that are rounded to 0.1 dB would hide a town behind them.
+    mean_db = np.where(a_db < middle_db - DRIFT_DB, middle_db, a_db).mean(axis=1)
     traits = (
-        np.median(a_db, axis=1),
+        np.where(levels_only, mean_db, middle_db[:, 0]),
         np.median(np.abs(np.diff(rest_db)), axis=1),
         np.where(may_wander, 0.0, _sways_db2(rest_db)),
         np.where(hum, HUM_DRIFT_DB, DRIFT_DB),
         np.select([electronic, excess_db >= HISS_C_MINUS_A_DB], [SOON_S, LATE_S], NO_SPECTRUM_S),
         electronic,
         np.where(hum & np.isnan(mid_db[:, 0]), np.median(c_db, axis=1), np.nan),
+        levels_only,
     )
     return _spells(places, still, spells[_TIME], block, step_s, traits)
 
 
 def _coarse_spells(spells: Floats, step_s: float) -> dict[int, Spell]:
-    """All rows but the loudest one are level."""
+    """All rows but the loudest one are level. That one may be a car, so they must be very quiet as well."""
     levels_db = _db(np.sort(spells[_A], axis=1))
-    still = levels_db[:, -2] - levels_db[:, 0] <= COARSE_RANGE_DB
+    still = (levels_db[:, -2] - levels_db[:, 0] <= COARSE_RANGE_DB) & _like_self_noise(levels_db)
     count = len(still)
-    fixed = (np.full(count, trait) for trait in (0.0, 0.0, COARSE_RANGE_DB, LATE_S, False, np.nan))
+    fixed = (np.full(count, trait) for trait in (0.0, 0.0, COARSE_RANGE_DB, LATE_S, False, np.nan, False))
     return _spells(np.arange(count), still, spells[_TIME], 1, step_s, (np.median(levels_db, axis=1), *fixed))
 
 
