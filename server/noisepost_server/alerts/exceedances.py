@@ -18,6 +18,11 @@ from noisepost_server.store.bulk import append
 from noisepost_server.store.episodes import UNSENT
 from noisepost_server.store.schema import DAY_MS, alerts
 
+_SINCE = sa.select(alerts.c["site", "kind", "subject", "start_s", "end_s", "level_db", "id"]).where(
+    alerts.c.site.in_(sa.bindparam("sites")),
+    alerts.c.end_s.is_(None) | (alerts.c.end_s >= sa.bindparam("since_s")),
+)
+
 
 @dataclass(slots=True)
 class Episode:
@@ -47,12 +52,8 @@ class Episode:
 
 def read(connection: sa.Connection, site_ids: Iterable[str], since_s: float) -> list[Episode]:
     """Those of these sites that are open, or ended after `since_s`."""
-    table = alerts.c
-    query = sa.select(
-        table.site, table.kind, table.subject, table.start_s, table.end_s, table.level_db, table.id
-    )
-    query = query.where(table.site.in_(list(site_ids)), table.end_s.is_(None) | (table.end_s >= since_s))
-    return [Episode(*row[:6], id=row.id) for row in connection.execute(query)]
+    rows = connection.execute(_SINCE, {"sites": list(site_ids), "since_s": since_s})
+    return [Episode(*row[:6], id=row.id) for row in rows]
 
 
 def write(connection: sa.Connection, episodes: Iterable[Episode]) -> None:

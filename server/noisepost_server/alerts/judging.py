@@ -41,6 +41,12 @@ _encode = msgspec.json.encode
 _NEWS = sa.select(
     terminals.c.terminal, terminals.c.reported_s, terminals.c.changed_from_ms, terminals.c.changed_to_ms
 )
+_NAMED = terminals.c.terminal.in_(sa.bindparam("names"))
+_NEWS_OF = _NEWS.where(_NAMED)
+_NEWS_LOCKED = _NEWS_OF.order_by("terminal").with_for_update()
+_FORGET = terminals.update().where(_NAMED).values(changed_from_ms=None, changed_to_ms=None)
+_ROWS = judgements.select().where(judgements.c.site.in_(sa.bindparam("sites")))
+_ROWS_LOCKED = _ROWS.order_by("site").with_for_update()
 
 
 def refresh(connection: sa.Connection, site: Site, span_ms: tuple[int, int], now_s: float) -> None:
@@ -109,12 +115,10 @@ class Judge:
         sites = {site.id: site for site_id in site_ids if (site := self._sites.site(site_id))}
         names = {stretch.terminal for site in sites.values() for stretch in site.stretches}
         with self._database.read() as connection:
-            news = {
-                row.terminal: row for row in connection.execute(_NEWS.where(terminals.c.terminal.in_(names)))
-            }
+            news = {row.terminal: row for row in connection.execute(_NEWS_OF, {"names": list(names)})}
             pending = [row for row in news.values() if row.changed_from_ms is not None]
             sites |= {site.id: site for row in pending for site in self._touched(row)}
-            stored = {row.site: row for row in connection.execute(_rows(sites))}
+            stored = {row.site: row for row in connection.execute(_ROWS, {"sites": list(sites)})}
             due = {site.id for row in pending for site in self._touched(row)}
             due |= {key for key, row in stored.items() if row.wake_s is not None and row.wake_s <= now_s}
             sites = {key: site for key, site in sites.items() if key in due}  # The rest were just judged.
@@ -260,24 +264,19 @@ def _by_site(episodes: list[Episode]) -> dict[str, list[Episode]]:
     return by_site
 
 
-def _rows(site_ids: Collection[str]) -> sa.Select[Any]:
-    return judgements.select().where(judgements.c.site.in_(list(site_ids)))
-
-
 def _lock(connection: sa.Connection, site_ids: Collection[str]) -> Sequence[Any]:
     """Every worker locks terminals, then sites, then alerts, and each in order: so none waits in a circle."""
     add(connection, judgements, [{"site": site_id, "version": 0} for site_id in sorted(site_ids)])
-    return connection.execute(_rows(site_ids).order_by("site").with_for_update()).all()
+    return connection.execute(_ROWS_LOCKED, {"sites": list(site_ids)}).all()
 
 
 def _unchanged(connection: sa.Connection, news: Sequence[Any]) -> list[Any]:
     """Lock these terminals, and give those that have sent nothing since."""
-    query = _NEWS.where(terminals.c.terminal.in_([row.terminal for row in news]))
-    now = set(map(tuple, connection.execute(query.order_by("terminal").with_for_update()))) if news else set()
+    names = {"names": [row.terminal for row in news]}
+    now = set(map(tuple, connection.execute(_NEWS_LOCKED, names))) if news else set()
     return [row for row in news if tuple(row) in now]
 
 
 def _forget(connection: sa.Connection, news: Sequence[Any]) -> None:
     if news:
-        own = terminals.update().where(terminals.c.terminal.in_([row.terminal for row in news]))
-        connection.execute(own.values(changed_from_ms=None, changed_to_ms=None))
+        connection.execute(_FORGET, {"names": [row.terminal for row in news]})

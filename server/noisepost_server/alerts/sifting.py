@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from noisepost_server.config import Site
 from noisepost_server.indicators.clock import period_edges_ms
 from noisepost_server.indicators.record import Record
+from noisepost_server.indicators.rolling import instrument_db
 from noisepost_server.model.rule import Rule
 from noisepost_server.model.verdict import WindowVerdict
 from noisepost_server.store.schema import DAY_MS
@@ -66,8 +67,9 @@ def findings(
 
 
 def _may_matter(record: Record, window: Window, state: _State) -> bool:
-    """A window's figure lies between the lowest and the highest level of its reports."""
+    """A window's figure lies among the levels of its reports, and its bounds at least an instrument away."""
     lowest_db, highest_db, limit_db = math.inf, -math.inf, window.rule.limit_db
+    plus_db = minus_db = math.inf
     for piece in record.pieces(window.from_ms, window.to_ms):
         _, start_ms, end_ms, measure = piece.stored
         if piece.left_out or (level_db := measure.leq[0]) is None:
@@ -75,8 +77,11 @@ def _may_matter(record: Record, window: Window, state: _State) -> bool:
         is_whole = window.from_ms <= piece.from_ms == start_ms and end_ms == piece.to_ms <= window.to_ms
         if is_whole and window.rule.figure == "LAeq":
             lowest_db, highest_db = min(lowest_db, level_db), max(highest_db, level_db)
+            plus_db, minus_db = map(min, (plus_db, minus_db), instrument_db(measure))
         else:
             lowest_db, highest_db = -math.inf, max(highest_db, level_db, measure.LAFmax or math.inf)
+            plus_db = minus_db = 0.0
     if state == "closed":
-        return highest_db > limit_db
-    return state == "unsure" or lowest_db <= limit_db or highest_db >= limit_db + WORSE_DB - 0.01
+        return highest_db - minus_db > limit_db
+    may_comply = lowest_db + plus_db <= limit_db + 0.01
+    return state == "unsure" or may_comply or highest_db >= limit_db + WORSE_DB - 0.01

@@ -1,6 +1,7 @@
 """A site's clock: its dates, and their day, evening and night."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
+from functools import lru_cache
 
 from noisepost.statistics.periods import instant_s
 from noisepost_server.model.rule import PERIOD_FIGURES
@@ -15,16 +16,22 @@ def local(site: Site, time_ms: int) -> datetime:
     return datetime.fromtimestamp(time_ms / 1000, site.zone)
 
 
+@lru_cache(maxsize=16_384)
+def instant_ms(day: date, hour: float, zone: tzinfo) -> int:
+    """When the clock shows `hour` hours after the midnight that begins `day`."""
+    return round(instant_s(day, hour, zone) * 1000)
+
+
 def midnight_ms(site: Site, day: date) -> int:
     """When a day begins on the site's clock."""
-    return round(instant_s(day, 0, site.zone) * 1000)
+    return instant_ms(day, 0, site.zone)
 
 
 def period_edges_ms(site: Site, day: date) -> list[int]:
     """When a date's day, evening and night begin, and when that night ends."""
     periods = site.periods
     hours = (periods.day_h, periods.evening_h, periods.night_h, periods.day_h + 24)
-    return sorted(round(instant_s(day, hour, site.zone) * 1000) for hour in hours)
+    return sorted([instant_ms(day, hour, site.zone) for hour in hours])
 
 
 def span_s(site: Site, day: date, name: str) -> tuple[float, float]:

@@ -69,6 +69,12 @@ def rows_of(parts: Sequence[Part], edges_ms: Sequence[int]) -> Floats:
     return merged
 
 
+def totals_of(parts: Sequence[Part]) -> list[float]:
+    """The sum of their rows."""
+    rows = [row for part in parts for row in _rows(part)]
+    return [float(sum(column)) for column in zip(*rows, strict=True)] or [0.0] * len(Column)
+
+
 def suspect_rows(parts: Sequence[Part], edges_ms: Sequence[int]) -> Floats:
     """With nothing but their start and `LEFT_OUT`."""
     if not parts:
@@ -99,6 +105,14 @@ def floor_db(measure: Measure) -> float:
     return min(level_db for level_db in lowest if level_db is not None) + _FLOOR_DB
 
 
+def instrument_db(measure: Measure) -> tuple[float, float]:
+    """The margins of a report's instrument, up and down, at our confidence."""
+    if (given := measure.instrument_db) is None:
+        return DEFAULT_INSTRUMENT_DB
+    scale = _scale(measure.confidence)
+    return given[0] * scale, given[1] * scale
+
+
 def _counted(part: Part) -> _Counted:
     return _Counted(part.measure, measured_s_of(part), part.start_ms // QUARTER_MS)
 
@@ -109,10 +123,13 @@ def _rows(part: Part) -> Iterator[list[float]]:
     energies = _energies(measure, measured_s)
     self_noise = min(measured_s * 10 ** (floor_db(measure) / 10), energies[0])
     doubts = (part.doubtful, part.hidden, self_noise, 0.0)
-    edges_ms, length_ms = quarter_edges(part.start_ms, part.end_ms), part.end_ms - part.start_ms
-    if len(edges_ms) == 2 or (measure.quarters is None and length_ms > QUARTER_MS):
+    length_ms = part.end_ms - part.start_ms
+    if part.start_ms % QUARTER_MS + length_ms <= QUARTER_MS or (
+        measure.quarters is None and length_ms > QUARTER_MS
+    ):
         yield [part.start_ms, measured_s, *energies, measured_s * part.is_coarse, *doubts]
         return
+    edges_ms = quarter_edges(part.start_ms, part.end_ms)
     shares = measure.quarters or [(share, share) for share in (np.diff(edges_ms) / length_ms).tolist()]
     for start_ms, (time_share, share) in zip(edges_ms, shares, strict=False):
         if (time_s := measured_s * time_share) > 0:
@@ -126,9 +143,9 @@ def _energies(measure: Measure, measured_s: float) -> list[float]:
     scale, energy = _scale(measure.confidence), measured_s * 10 ** ((value or 0) / 10)
     up = energy if high is None else max(measured_s * 10 ** (high / 10) - energy, 0) * scale
     down = energy if low is None else min(max(energy - measured_s * 10 ** (low / 10), 0) * scale, energy)
-    plus_db, minus_db = [db * scale for db in measure.instrument_db or ()] or DEFAULT_INSTRUMENT_DB
-    weights = (high is None, not reliable, "overload" in measure.flags, plus_db, minus_db)
-    return [energy, up * up, down * down, energy - down, *(energy * weight for weight in weights)]
+    plus_db, minus_db = instrument_db(measure)
+    doubts = (energy * (high is None), energy * (not reliable), energy * ("overload" in measure.flags))
+    return [energy, up * up, down * down, energy - down, *doubts, energy * plus_db, energy * minus_db]
 
 
 def _sound(interval: Interval) -> Interval:

@@ -1,5 +1,6 @@
 """Notes and exclusions. A note is withdrawn, and never erased."""
 
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -48,15 +49,18 @@ def of(
 
     A note on a terminal is also on the site at which it then stood, and the other way round.
     """
-    wanted = () if withdrawn else (notes.c.withdrawn_s.is_(None),)
-    return [_note(row) for row, _ in _touching(connection, site, span_ms, *wanted)]
+    return [
+        _note(row) for row, _ in _touching(connection, site, span_ms) if withdrawn or row.withdrawn_s is None
+    ]
 
 
 def excluded(connection: sa.Connection, site: Site, span_ms: tuple[int, int]) -> Spans:
     """The time that exclusions take from a record in the span: in order, cut to the span, with no overlap."""
-    found = _touching(connection, site, span_ms, notes.c.exclude, notes.c.withdrawn_s.is_(None))
+    found = (
+        own for row, own in _touching(connection, site, span_ms) if row.exclude and row.withdrawn_s is None
+    )
     merged: Spans = []
-    for from_ms, to_ms in sorted(span for _, spans in found for span in spans):
+    for from_ms, to_ms in sorted(span for spans in found for span in spans):
         if merged and from_ms <= merged[-1][1]:
             merged[-1] = (merged[-1][0], max(merged[-1][1], to_ms))
         else:
@@ -64,20 +68,13 @@ def excluded(connection: sa.Connection, site: Site, span_ms: tuple[int, int]) ->
     return merged
 
 
-def _touching(
-    connection: sa.Connection, site: Site, span_ms: tuple[int, int], *wanted: sa.ColumnElement[bool]
-) -> list[tuple[Any, Spans]]:
+def _touching(connection: sa.Connection, site: Site, span_ms: tuple[int, int]) -> list[tuple[Any, Spans]]:
     """Each note's row, and the parts of its time that lie in the record and in the span."""
     other = "terminal" if site.kind == "site" else "site"
-    names = {getattr(own, other) for own in site.deployments}
-    query = notes.select().where(
-        (notes.c[site.kind] == site.id) | notes.c[other].in_(names),
-        notes.c.start_ms < span_ms[1],
-        notes.c.end_ms > span_ms[0],
-        *wanted,
-    )
+    names = {f"name_{n}": name for n, name in enumerate({getattr(own, other) for own in site.deployments})}
+    values = {"id": site.id, "from_ms": span_ms[0], "to_ms": span_ms[1]} | names
     found = []
-    for row in connection.execute(query.order_by(notes.c.start_ms, notes.c.id)):
+    for row in connection.execute(_query(site.kind, other, tuple(names)), values):
         name = getattr(row, other)
         stays = (
             [own[2:] for own in site.deployments if getattr(own, other) == name] if name else [ALL_TIME_MS]
@@ -86,6 +83,14 @@ def _touching(
         if spans := [(a, b) for a, b in cut if a < b]:
             found.append((row, spans))
     return found
+
+
+@cache
+def _query(kind: str, other: str, names: tuple[str, ...]) -> sa.Select[Any]:
+    """Every verdict asks, and building the query costs several times as much as running it."""
+    own = sa.or_(notes.c[kind] == sa.bindparam("id"), *(notes.c[other] == sa.bindparam(n) for n in names))
+    touching = (notes.c.start_ms < sa.bindparam("to_ms"), notes.c.end_ms > sa.bindparam("from_ms"))
+    return notes.select().where(own, *touching).order_by(notes.c.start_ms, notes.c.id)
 
 
 def _note(row: Any) -> Note:

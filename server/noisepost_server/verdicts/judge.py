@@ -15,7 +15,7 @@ from noisepost_server.indicators.judging import Finding
 from noisepost_server.indicators.record import Record, Segment
 from noisepost_server.indicators.rollup import Column
 from noisepost_server.indicators.timeline import Sums, Timeline
-from noisepost_server.indicators.times import Times, length_s, without
+from noisepost_server.indicators.times import Times, length_s, within, without
 from noisepost_server.model.rule import PERIOD_FIGURES
 from noisepost_server.model.site import Site
 from noisepost_server.model.verdict import WindowVerdict
@@ -45,14 +45,10 @@ def verdict_of(site: Site, window: Window, segment: Segment, excluded: Times, no
     rule, edges_ms = window.rule, _edges_ms(site, window)
     running = max(now_s * 1000, segment.heard_ms) < window.to_ms
     parts = [part for part in segment.parts if not (part.is_coarse and rule.figure in PERIOD_FIGURES)]
-    rows = np.concatenate(
-        [rolling.rows_of(parts, edges_ms), rolling.suspect_rows(segment.suspects, edges_ms)]
-    )
-    timeline = Timeline(rows, [ms / 1000 for ms in edges_ms], excluded)
     weights, nouns = (
         (site.periods.weights.tolist(), PERIODS) if rule.figure == "Lden" else ([1.0], _noun(window))
     )
-    cells = timeline.each()
+    cells = _cells(parts, segment.suspects, edges_ms, excluded)
     used = [n for n, sums in enumerate(cells) if sums.length_s and weights[n]]
     cells, weights = [cells[n] for n in used], [weights[n] for n in used]
     budget = allowed_db = None
@@ -91,6 +87,25 @@ def verdict_of(site: Site, window: Window, segment: Segment, excluded: Times, no
         measured_s=round(sum(times_s), 3),
         left_out_s={reason: round(time_s, 3) for reason, time_s in sorted(segment.left_out_s.items())},
     )
+
+
+def _cells(parts: list[Part], suspects: list[Part], edges_ms: list[int], excluded: Times) -> list[Sums]:
+    """A plain window needs only its totals. Its rows are laid on the clock if it turns out to have gaps."""
+
+    def laid_out() -> list[Sums]:
+        rows = np.concatenate([rolling.rows_of(parts, edges_ms), rolling.suspect_rows(suspects, edges_ms)])
+        return Timeline(rows, [ms / 1000 for ms in edges_ms], excluded).each()
+
+    if suspects or len(edges_ms) > 2 or within(excluded, *edges_ms):
+        return laid_out()
+    return [
+        Sums(
+            edges_ms[1] / 1000 - edges_ms[0] / 1000,
+            0.0,
+            rolling.totals_of(parts),
+            lambda: laid_out()[0].steps(),
+        )
+    ]
 
 
 def _groups(found: Iterable[Window]) -> Iterator[tuple[list[Window], int, int]]:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
-from noisepost.statistics.periods import instant_s
-from noisepost_server.indicators.clock import DAY, local, span_s
+from noisepost_server.indicators.clock import DAY, instant_ms, local, span_s
 from noisepost_server.model.rule import PERIOD_FIGURES, Rule
 from noisepost_server.model.site import Site
 
@@ -47,6 +46,5 @@ def rule_windows(site: Site, rule: Rule, from_ms: int, to_ms: int) -> Iterator[W
 def _hours_ms(site: Site, rule: Rule, day: date) -> tuple[int, int]:
     if rule.figure in PERIOD_FIGURES:
         start_s, end_s = span_s(site, day, rule.figure)
-    else:
-        start_s, end_s = (instant_s(day, minutes / 60, site.zone) for minutes in rule.minutes)
-    return round(start_s * 1000), round(end_s * 1000)
+        return round(start_s * 1000), round(end_s * 1000)
+    return instant_ms(day, rule.minutes[0] / 60, site.zone), instant_ms(day, rule.minutes[1] / 60, site.zone)
