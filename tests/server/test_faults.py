@@ -177,6 +177,16 @@ def test_a_problem_that_stays_in_health_is_a_fault_and_hides_no_other(db):
         assert [is_open for _, is_open in told(3000, None)] == [False, False]
 
 
+def test_a_misdated_report_that_comes_after_its_successor_adds_no_events(api):
+    event = {"duration_s": 12.0, "LAE": 88.0, "LAFmax": 81.0}
+    original = {"stream": "s1", "seq": 1, "moved_s": 86400.0}
+    api.take(report(5, start=at(2, 8), replaces=original, events=[event | {"start": "2026-03-02T08:03:00Z"}]))
+    api.take(report(1, flags=["clock_unsynced"], events=[event | {"start": "2026-03-01T08:03:00Z"}]))
+    api.take(report(2, flags=["clock_unsynced"], events=[event | {"start": "2026-03-01T08:18:00Z"}]))
+    starts = [own["start"] for own in api.items("terminals/elm/events")]
+    assert starts == ["2026-03-01T08:18:00Z", "2026-03-02T08:03:00Z"]
+
+
 def test_reports_that_are_dated_afresh_leave_no_fault_and_each_event_once(api):
     event = {"duration_s": 12.0, "LAE": 88.0, "LAFmax": 81.0}
     misdated = [report(seq, flags=["clock_unsynced"]) for seq in range(1, 5)]

@@ -34,14 +34,17 @@ class Stream:
     latest: Latest | None = None
     first_ms: int | None = None
     duplicate: bool = False
+    replaced: Ranges = field(default_factory=list)
+    """Reports that have yet to come, and whose rightly dated successors are stored."""
     changed: bool = False
 
     @classmethod
     def of(cls, row: Any) -> "Stream":
         """From its row."""
-        _, _, have, refused, latest, first_ms, duplicate = row
+        _, _, have, refused, latest, first_ms, duplicate, replaced = row
         seqs = (_RANGES.decode(have), _RANGES.decode(refused))
-        return cls(*seqs, _LATEST.decode(latest) if latest else None, first_ms, bool(duplicate))
+        last = _LATEST.decode(latest) if latest else None
+        return cls(*seqs, last, first_ms, bool(duplicate), _RANGES.decode(replaced) if replaced else [])
 
 
 @dataclass(slots=True)
@@ -167,6 +170,7 @@ def accounts(connection: sa.Connection, names: Collection[str], now_s: float) ->
         {"terminal": terminal, "stream": stream, "have": _encode(own.have), "refused": _encode(own.refused)}
         | {"latest": _encode(own.latest) if own.latest else None}
         | {"first_ms": own.first_ms, "duplicate": own.duplicate}
+        | {"replaced": _encode(own.replaced) if own.replaced else None}
         for terminal, account in opened.items()
         for stream, own in account.streams.items()
         if own.changed

@@ -246,7 +246,12 @@ class _Batch:
 
     def _write_events(self, stored: list[Received]) -> None:
         """An event comes on its own and again in a report. The report's is the one that stays."""
-        final = {(item.terminal, ms(event.start)): event for item in stored for event in item.report.events}
+        final = {
+            (item.terminal, ms(event.start)): event
+            for item in stored
+            if not self._take_replaced(item)
+            for event in item.report.events
+        }
         for write, events in ((add, self._early_events), (put, final)):
             rows = [
                 {"terminal": terminal, "start_ms": start_ms, "body": msgspec.json.encode(event)}
@@ -255,11 +260,22 @@ class _Batch:
             write(self._connection, schema.events, rows)
         self._drop_misdated_events(stored)
 
+    def _take_replaced(self, item: Received) -> bool:
+        """Whether its successor came first, and so its events are there already."""
+        replaced = self._accounts[item.terminal].streams[item.stream].replaced
+        if found := ranges.holds(replaced, item.seq):
+            ranges.exclude(replaced, item.seq)
+        return found
+
     def _drop_misdated_events(self, stored: list[Received]) -> None:
         """A report that replaces one from before the clock was set brings its events again, rightly dated."""
         table = schema.events.c
         for item in stored:
             if (original := item.report.replaces) and abs(original.moved_s) > 0.002:
+                stream = self._accounts[item.terminal].streams.setdefault(original.stream, Stream())
+                if item.report.events and not ranges.holds(stream.have, original.seq):
+                    ranges.include(stream.replaced, original.seq)
+                    stream.changed = True
                 for event in item.report.events:
                     was_ms = ms(event.start) - round(original.moved_s * 1000)
                     own = (table.terminal == item.terminal, table.start_ms.between(was_ms - 1, was_ms + 1))

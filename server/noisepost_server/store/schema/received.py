@@ -26,6 +26,7 @@ streams = Table(
     Column("latest", LargeBinary),
     Column("first_ms", BigInteger),  # The earliest start of its reports whose clock was set, since version 2.
     Column("duplicate", Boolean),  # It went on beside another stream of its terminal.
+    Column("replaced", LargeBinary),  # The reports whose rightly dated successors came before they did.
 )
 
 # Each report as it was sent, compressed.

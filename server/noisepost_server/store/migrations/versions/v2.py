@@ -14,7 +14,7 @@ down_revision = "1"
 FLAG, REAL = sa.Boolean(), sa.Double[float]()
 _COLUMNS: dict[str, dict[str, Any]] = {
     "terminals": {"symptoms": BYTES, "troubled_s": TIME, "changed_from_ms": BIG, "changed_to_ms": BIG},
-    "streams": {"first_ms": BIG, "duplicate": FLAG},
+    "streams": {"first_ms": BIG, "duplicate": FLAG, "replaced": BYTES},
     "alerts": {"notify_s": TIME, "site": NAME, "level_db": REAL},
 }
 
