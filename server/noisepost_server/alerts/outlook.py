@@ -98,7 +98,7 @@ def _lasts(states: list[RuleState]) -> dict[str, WindowVerdict]:
 def _figures(connection: sa.Connection, site: Site, day: date, now_s: float) -> dict[str, Figure]:
     """From the reports themselves: the day is still changing, and no percentiles or bands are needed."""
     edges_ms = period_edges_ms(site, day)
-    record = Record(connection, site, edges_ms[0], edges_ms[-1])
+    record = Record(connection, site, edges_ms[0], edges_ms[-1], levels_only=True)
     segment = record.segment(edges_ms[0], edges_ms[-1], edges_ms[1:-1], coarse=False)
     rollup = msgspec.structs.replace(merge([]), rows=rows_of(segment.parts, edges_ms))
     return PeriodFigures(

@@ -14,7 +14,7 @@ from noisepost_server.indicators.rolling import instrument_db
 from noisepost_server.model.rule import Rule
 from noisepost_server.model.verdict import WindowVerdict
 from noisepost_server.store.schema import DAY_MS
-from noisepost_server.verdicts.judge import verdict_of
+from noisepost_server.verdicts.judge import record_for, verdict_of
 from noisepost_server.verdicts.windows import Window
 
 WORSE_DB = 5.0
@@ -46,7 +46,7 @@ def findings(
     }
     for _, own in groupby(found, lambda window: (window.from_ms - found[0].from_ms) // _READ_MS):
         group = list(own)
-        record = Record(connection, site, group[0].from_ms, max(window.to_ms for window in group))
+        record = record_for(connection, site, group)
         for window in group:
             rule, is_first = window.rule, (window.rule.name, window.from_ms) in going
             state = states.get(rule, "closed")

@@ -50,17 +50,20 @@ def indicators(
     if by == "hour":
         edges_ms = [spans[0].from_ms, *(span.to_ms for span in spans)]
         hours = [hour or _EMPTY for hour in hour_rollups(database, site, edges_ms, excluded)]
-        each = zip(spans, hours, _measured(spans, edges_ms, hours, excluded, now_s), strict=True)
-        return [_short(span, hour, bounds, {}, include) for span, hour, bounds in each]
+        each = zip(
+            spans, hours, _owns(hours), _measured(spans, edges_ms, hours, excluded, now_s), strict=True
+        )
+        return [_short(*hour, {}, include) for hour in each]
     rollups = day_rollups(database, site, first, last + DAY, excluded)
     periods = PeriodFigures(site, first, last, rollups.values(), excluded, now_s)
     edges_ms = [midnight_ms(site, day) for day in dates_from(first, last + DAY)]
     measured = zip(spans, _measured(spans, edges_ms, rollups.values(), excluded, now_s), strict=True)
     if spans[0].first == spans[0].last:
         daily = periods.daily()
+        days = [rollups.get(span.first, _EMPTY) for span in spans]
         return [
-            _short(span, rollups.get(span.first, _EMPTY), bounds, daily[span.first], include)
-            for span, bounds in measured
+            _short(span, day, own, bounds, daily[span.first], include)
+            for (span, bounds), day, own in zip(measured, days, _owns(days), strict=True)
         ]
     return [
         _long(site, span, rollups, bounds, periods.overall(span.first, span.last), include)
@@ -87,10 +90,18 @@ def _measured(
     ]
 
 
+def _owns(rollups: list[Rollup]) -> list[Own]:
+    return Own.each(np.array([rollup.rows.sum(axis=0) for rollup in rollups]))
+
+
 def _short(
-    span: Span, rollup: Rollup, measured: Bounds, periods: dict[str, Figure], include: Collection[str]
+    span: Span,
+    rollup: Rollup,
+    own: Own,
+    measured: Bounds,
+    periods: dict[str, Figure],
+    include: Collection[str],
 ) -> Indicators:
-    (own,) = Own.each(rollup.rows.sum(axis=0)[None])
     leq = figure(of_rows(rollup.rows, own, (span.to_ms - span.from_ms) / 1000), own, measured)
     return _assembled(
         span, rollup, leq, own, periods, rollup.percentiles or percentiles.unmeasured(), include

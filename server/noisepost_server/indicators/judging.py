@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,10 @@ OVERLOADED = "the meter was overloaded, so the true level may be higher"
 UNDER_RANGE = "the sound was near the meter's own noise, so the true level may be lower"
 LEFT_OUT = "time that was left out was loud enough to matter, if that sound was real"
 UNDIVIDED = "the window cuts a report that does not say on which side its sound lay"
+_USED = itemgetter(
+    *(Column.MEASURED_S, Column.ENERGY, Column.OVERLOADED, Column.PLUS, Column.MINUS),
+    *(Column.DOUBTFUL, Column.HIDDEN, Column.SELF_NOISE, Column.LEFT_OUT),
+)
 
 
 class Finding(NamedTuple):
@@ -49,30 +54,32 @@ def judged_s(sums: Sums) -> float:
     return sums.length_s - sums.excluded_s if is_modest else sums.length_s
 
 
-def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,)) -> Finding:
-    """The equivalent level of one window; or Lden, from its periods and their weights."""
-    mean = lower = upper = least = doubtful = under = hidden = left_out = overloaded = plus_db = minus_db = (
-        0.0
-    )
+def level(parts: Sequence[Sums], weights: Sequence[float] = (1.0,), *, running: bool = False) -> Finding:
+    """The equivalent level of one window; or Lden, from its periods and their weights.
+
+    While it is `running`, only `value` and `least` count, so its gaps are not worked out.
+    """
+    mean = lower = upper = least = doubtful = under = hidden = left_out = overloaded = 0.0
+    plus_db = minus_db = 0.0
     has_all = True
     for sums, weight in zip(parts, weights, strict=True):
-        own = sums.columns
-        if not (measured_s := own[Column.MEASURED_S]):
+        measured_s, energy, clipped, plus, minus, inside, outside, self_noise, lost = _USED(sums.columns)
+        if not measured_s:
             has_all = False
             continue
         factor, coverage = weight / measured_s, min(measured_s / judged_s(sums), 1.0)
-        below, above = (coverage, 1.0) if coverage >= 1 - _SLIVER else _gaps(sums)
-        mean += factor * own[Column.ENERGY]
-        lower += factor * own[Column.ENERGY] * below
-        upper += factor * own[Column.ENERGY] * above
-        least += factor * coverage * (own[Column.ENERGY] - own[Column.DOUBTFUL] - own[Column.SELF_NOISE])
-        doubtful += factor * own[Column.DOUBTFUL]
-        under += factor * own[Column.SELF_NOISE]
-        hidden += factor * own[Column.HIDDEN]
-        left_out += factor * own[Column.LEFT_OUT]
-        overloaded += factor * own[Column.OVERLOADED]
-        plus_db += factor * own[Column.PLUS]
-        minus_db += factor * own[Column.MINUS]
+        below, above = (coverage, 1.0) if running or coverage >= 1 - _SLIVER else _gaps(sums)
+        mean += factor * energy
+        lower += factor * energy * below
+        upper += factor * energy * above
+        least += factor * coverage * (energy - inside - self_noise)
+        doubtful += factor * inside
+        under += factor * self_noise
+        hidden += factor * outside
+        left_out += factor * lost
+        overloaded += factor * clipped
+        plus_db += factor * plus
+        minus_db += factor * minus
     if not mean:
         return Finding(None)
     value, plus_db, minus_db = 10 * math.log10(mean), plus_db / mean, minus_db / mean

@@ -103,8 +103,8 @@ class PeriodFigures:
         figures, needed = {}, self._site.counting.min_coverage
         for (name, base), own, parts in zip(indicators.items(), owns, self._parts, strict=True):
             wide = widened(base, own, scatter_known=all(known[n] for n in parts), one_date=len(days) == 1)
-            finding = judging.level([cells[n] for n in parts], list(parts.values()))
             running = self._reached_s < self._edges_s[3 * days[-1] + _CELLS[name][1]]
+            finding = judging.level([cells[n] for n in parts], list(parts.values()), running=running)
             result = figures[name] = figure(wide, own, finding.bounds(running))
             if parts and (limit_db := self._limit_db(name, days)) is not None:
                 shortfalls = (

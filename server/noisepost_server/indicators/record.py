@@ -54,9 +54,17 @@ class Record:
     """It reads a report's short Leq only when it must cut it, so the connection has to stay open."""
 
     def __init__(
-        self, connection: sa.Connection, site: Site, from_ms: int, to_ms: int, excluded: Times | None = None
+        self,
+        connection: sa.Connection,
+        site: Site,
+        from_ms: int,
+        to_ms: int,
+        excluded: Times | None = None,
+        *,
+        levels_only: bool = False,
     ) -> None:
-        """`excluded` replaces the record's own exclusions."""
+        """`excluded` replaces its own exclusions. `levels_only` is quicker, and gives no percentiles."""
+        self._levels_only = levels_only
         self._connection, self._leave_out = connection, site.counting.flags
         self._steps: dict[Key, Steps] = {}
         self._details: dict[Key, Detail] = {}
@@ -106,6 +114,9 @@ class Record:
                 continue
             if not _has_sound(stored):
                 continue
+            if (first, last) == stored[1:3] and not breaks_ms:
+                parts.append(whole(stored))
+                continue
             lost_ms = last - first
             if any(piece.sealed):
                 self._sealed.add(stored.key)
@@ -134,7 +145,9 @@ class Record:
 
     def _read(self, stretch: Stretch, from_ms: int, to_ms: int) -> Iterator[Piece]:
         """Where reports overlap, the time goes to a live one, then the first to start, then the longest."""
-        found = extracts.touching(self._connection, stretch.terminal, from_ms, to_ms)
+        found = extracts.touching(
+            self._connection, stretch.terminal, from_ms, to_ms, levels_only=self._levels_only
+        )
         twice = self._duplicates(stretch.terminal, found)
         barred = united([*self.excluded, *twice])
         edges_ms = {*stretch[1:], *(edge_ms for span in barred for edge_ms in span)}

@@ -168,8 +168,8 @@ def _blocks(counted: list[_Counted]) -> tuple[int, Floats]:
     """Seconds by quarter-hour and class: histograms weigh by measured time, whatever their sampling rate."""
     parts: dict[int, list[Histogram]] = defaultdict(list)
     for measure, measured_s, block_ms in counted:
-        if total := sum(measure.counts):
-            counts = np.array(measure.counts, dtype=np.float64)
+        counts = np.fromiter(measure.counts, np.float64, len(measure.counts))
+        if total := counts.sum():
             parts[block_ms].append(Histogram(measure.first_class, counts * (measured_s / total)))
     every = [part for block in parts.values() for part in block]
     first = min((part.first_class for part in every), default=0)

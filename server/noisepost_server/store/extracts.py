@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from noisepost.reports.model import Event, ShortLeq
 from noisepost_server.store.bulk import add
-from noisepost_server.store.measure import Measure
+from noisepost_server.store.measure import Measure, decode, decode_levels
 from noisepost_server.store.schema import DAY_MS, measures, reports, revisions
 from noisepost_server.store.schema.cuts import cut_levels
 
@@ -39,7 +39,6 @@ class Detail(msgspec.Struct):
     events: list[Event] = []
 
 
-_MEASURE = msgspec.msgpack.Decoder(Measure)
 _DETAIL = msgspec.json.Decoder(Detail)
 _TERMINAL, _FROM = sa.bindparam("terminal", type_=sa.Text), sa.bindparam("from_ms", type_=sa.BigInteger)
 _EARLIEST = sa.select(revisions.c.from_ms).where(
@@ -61,11 +60,14 @@ _BODIES = [
 ]
 
 
-def touching(connection: sa.Connection, terminal: str, from_ms: int, to_ms: int) -> list[Stored]:
+def touching(
+    connection: sa.Connection, terminal: str, from_ms: int, to_ms: int, *, levels_only: bool = False
+) -> list[Stored]:
     """The measures that touch the span, in the order of start, stream and seq."""
+    read = decode_levels if levels_only else decode
     wanted = {"terminal": terminal, "from_ms": from_ms, "to_ms": to_ms, "day": from_ms // DAY_MS}
     return [
-        Stored(Key(terminal, start_ms, stream, seq), start_ms, end_ms, _MEASURE.decode(body))
+        Stored(Key(terminal, start_ms, stream, seq), start_ms, end_ms, read(body))
         for start_ms, stream, seq, end_ms, body in connection.execute(_TOUCHING, wanted).all()
     ]
 

@@ -33,6 +33,35 @@ class Measure(msgspec.Struct, array_like=True, gc=False):
     """Shares of the measured time and of the energy in each quarter-hour, if it touches several."""
 
 
+_WHOLE = msgspec.msgpack.Decoder(Measure)
+_DISTRIBUTIONS = ("percentiles", "counts", "bands")
+_SKIMMED = msgspec.msgpack.Decoder(
+    msgspec.defstruct(
+        "Skimmed",
+        [
+            (f.name, msgspec.Raw if f.name in _DISTRIBUTIONS else f.type)
+            for f in msgspec.structs.fields(Measure)
+        ],
+        array_like=True,
+        gc=False,
+    )
+)
+
+
+def decode(body: bytes) -> Measure:
+    """A stored measure."""
+    return _WHOLE.decode(body)
+
+
+def decode_levels(body: bytes) -> Measure:
+    """Much faster, with no percentiles, histogram or bands; but a report under the range needs them."""
+    measure = Measure(*msgspec.structs.astuple(_SKIMMED.decode(body)))
+    if "under_range" in measure.flags:
+        return decode(body)
+    measure.percentiles, measure.counts, measure.bands = {}, [], {}
+    return measure
+
+
 def ms(moment: datetime) -> int:
     """POSIX milliseconds."""
     return round(moment.timestamp() * 1000)

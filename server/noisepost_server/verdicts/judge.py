@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+import sqlalchemy as sa
 
 from noisepost.statistics.levels import level_of
 from noisepost.times import utc
@@ -31,13 +32,20 @@ def judge(database: Database, site: Site, found: Iterable[Window], now_s: float)
     """A verdict for each window. Those in the order of time share one reading of the record."""
     verdicts = []
     with database.read() as connection:
-        for group, from_ms, to_ms in _groups(found):
-            record = Record(connection, site, from_ms, to_ms)
+        for group in _groups(found):
+            record = record_for(connection, site, group)
             for window in group:
                 edges_ms = _edges_ms(site, window)
                 segment = record.segment(window.from_ms, window.to_ms, edges_ms[1:-1], coarse=False)
                 verdicts.append(verdict_of(site, window, segment, record.excluded, now_s))
     return verdicts
+
+
+def record_for(connection: sa.Connection, site: Site, group: Sequence[Window]) -> Record:
+    """All that the verdicts on these windows need."""
+    from_ms, to_ms = min(window.from_ms for window in group), max(window.to_ms for window in group)
+    levels_only = all(window.rule.figure in ("LAeq", "LAFmax", *PERIOD_FIGURES) for window in group)
+    return Record(connection, site, from_ms, to_ms, levels_only=levels_only)
 
 
 def verdict_of(site: Site, window: Window, segment: Segment, excluded: Times, now_s: float) -> WindowVerdict:
@@ -53,7 +61,8 @@ def verdict_of(site: Site, window: Window, segment: Segment, excluded: Times, no
     cells, weights = [cells[n] for n in used], [weights[n] for n in used]
     budget = allowed_db = None
     if rule.figure == "LAeq" or rule.figure in PERIOD_FIGURES:
-        finding, times_s = judging.level(cells, weights), [sums.columns[Column.MEASURED_S] for sums in cells]
+        finding = judging.level(cells, weights, running=running)
+        times_s = [sums.columns[Column.MEASURED_S] for sums in cells]
         left_s = [
             length_s(without(excluded, max(edges_ms[n], segment.heard_ms), edges_ms[n + 1])) for n in used
         ]
@@ -108,16 +117,16 @@ def _cells(parts: list[Part], suspects: list[Part], edges_ms: list[int], exclude
     ]
 
 
-def _groups(found: Iterable[Window]) -> Iterator[tuple[list[Window], int, int]]:
+def _groups(found: Iterable[Window]) -> Iterator[list[Window]]:
     group, from_ms, to_ms = list[Window](), 0, 0
     for window in found:
         if group and max(to_ms, window.to_ms) - min(from_ms, window.from_ms) > _READ_MS:
-            yield group, from_ms, to_ms
+            yield group
             group = []
         from_ms, to_ms = (min(from_ms, window.from_ms), max(to_ms, window.to_ms)) if group else window[2:]
         group.append(window)
     if group:
-        yield group, from_ms, to_ms
+        yield group
 
 
 def _edges_ms(site: Site, window: Window) -> list[int]:
