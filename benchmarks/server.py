@@ -103,7 +103,7 @@ class Bench:
         )
         self.stack = stack
         self.rounds = max(options.seconds * options.rate // len(self.names), 1)
-        self.alert_rounds = max(min(options.seconds, 60) * ALERT_RATE // len(self.names), 1)
+        self.alert_rounds = max(min(options.seconds // 2, 60) * ALERT_RATE // len(self.names), 1)
         now = datetime.fromtimestamp(time.time() // 900 * 900, UTC)
         self.first, self.sent_rounds = now - (self.rounds + self.alert_rounds) * QUARTER, 0
 
@@ -221,7 +221,7 @@ class Bench:
             f"{total} sent at {total / sent_s:.0f} a second; {total - stored} lost; target {rate} and 0",
         )
         show("  the last one stored", f"{max(stored_s - sent_s, 0):.1f} s after it was sent")
-        show("  the last verdict", f"{judged_s:.0f} s after the last report was sent; target 30")
+        show("  the last verdict", f"{judged_s:.1f} s after the last report was sent; target 30")
         show("  the last rollup", f"{settled_s:.0f} s after it")
         for label, used in (
             ("until stored", during),
@@ -312,7 +312,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--db", choices=["sqlite", "postgresql"], help="default: both")
     parser.add_argument("--scale", type=int, default=1)
-    parser.add_argument("--seconds", type=int, default=200, help="of ingest")
+    parser.add_argument("--seconds", type=int, default=200, help="of ingest; alerts take half, up to 60")
     parser.add_argument("--rate", type=int, default=1000, help="reports a second")
     parser.add_argument("--only", help="some of ingest, alerts and fleet")
     options = parser.parse_args()
