@@ -171,6 +171,14 @@ def test_a_warning_comes_once_a_window_and_before_the_exceedance(api):
     assert len(judged(api, *quarters(at(4, 8), 8, 73.0))) == 3  # It is too late to warn.
 
 
+@pytest.mark.parametrize(("level", "state"), [(73.8, "at_risk"), (62.0, "at_risk"), (61.0, "on_course")])
+def test_an_lden_is_at_risk_in_the_morning_by_its_level_held_on_with_the_penalties(api, level, state):
+    """A steady level gives an Lden that is 6.4 dB higher, so a warning at 68 dB is due from 61.6 dB."""
+    change(api, {"terminal": "elm", "rule": [{"name": "all", "figure": "Lden", "limit": 70, "warn_db": 2}]})
+    assert live(api, quarters(at(2, 8), 4, level)) == [("warning", "02 08:15")] * (state == "at_risk")
+    assert glance(api, api.server.sites["elm"], at(2, 9)).rules[0].state == state
+
+
 def test_short_windows_share_a_warning(api):
     change(api, {"terminal": "elm", "rule": [EACH | {"warn_db": 3}]})
     levels = [50, 63, 50, 63, 50, 50, 50, 50, 50, 63, 70, 71, 50]

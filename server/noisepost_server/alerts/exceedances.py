@@ -8,7 +8,6 @@ import sqlalchemy as sa
 
 from noisepost_server.alerts import wording
 from noisepost_server.alerts.assessment import HOLD_MS, Assessment
-from noisepost_server.alerts.outlook import is_near
 from noisepost_server.alerts.sifting import WORSE_DB, Finding
 from noisepost_server.config import Site
 from noisepost_server.indicators.clock import local
@@ -18,7 +17,7 @@ from noisepost_server.store.bulk import append
 from noisepost_server.store.episodes import UNSENT
 from noisepost_server.store.schema import DAY_MS, alerts
 
-_SINCE = sa.select(alerts.c["site", "kind", "subject", "start_s", "end_s", "level_db", "id"]).where(
+_SINCE = sa.select(*alerts.c["site", "kind", "subject", "start_s", "end_s", "level_db", "id"]).where(
     alerts.c.site.in_(sa.bindparam("sites")),
     alerts.c.end_s.is_(None) | (alerts.c.end_s >= sa.bindparam("since_s")),
 )
@@ -53,7 +52,7 @@ class Episode:
 def read(connection: sa.Connection, site_ids: Iterable[str], since_s: float) -> list[Episode]:
     """Those of these sites that are open, or ended after `since_s`."""
     rows = connection.execute(_SINCE, {"sites": list(site_ids), "since_s": since_s})
-    return [Episode(*row[:6], id=row.id) for row in rows]
+    return [Episode(**row._asdict()) for row in rows]
 
 
 def write(connection: sa.Connection, episodes: Iterable[Episode]) -> None:
@@ -100,7 +99,7 @@ def severity_db(site: Site, verdict: WindowVerdict) -> float:
 
 
 def _exceedance(assessment: Assessment, episodes: list[Episode], finding: Finding) -> None:
-    window, verdict, is_news = finding
+    window, verdict, is_news, _ = finding
     site, start_s = assessment.site, window.from_ms / 1000
     covering = (episode for episode in episodes if episode.covers(start_s))
     going = max(covering, key=lambda episode: episode.start_s, default=None)
@@ -130,7 +129,7 @@ def _exceedance(assessment: Assessment, episodes: list[Episode], finding: Findin
 
 def _warning(assessment: Assessment, episodes: list[Episode], finding: Finding, exceeding: bool) -> None:
     """A short window may be over before its report comes, and then warns of those that follow."""
-    window, verdict, is_news = finding
+    window, verdict, is_news, is_near = finding
     rule, memory = window.rule, assessment.memory.rules[window.rule.name]
     until_ms = window.to_ms + (HOLD_MS if rule.each_s else 0)
     if rule.warn_db is None or until_ms <= max(assessment.now_ms, assessment.heard_ms):
@@ -139,7 +138,7 @@ def _warning(assessment: Assessment, episodes: list[Episode], finding: Finding, 
         for episode in episodes:
             if (episode.kind, episode.subject, episode.end_s) == ("warning", rule.name, None):
                 episode.end(assessment.now_ms / 1000)
-    elif not (is_news and is_near(rule, verdict)):
+    elif not (is_news and is_near):
         return
     elif window.from_ms >= memory.warned_ms:
         for episode in episodes:
@@ -147,7 +146,7 @@ def _warning(assessment: Assessment, episodes: list[Episode], finding: Finding, 
                 episode.end(memory.warned_ms / 1000)
         message = wording.warning(assessment.site, window, verdict)
         episodes.append(_episode(assessment, "warning", finding, message))
-    if verdict.verdict == "exceeds" or is_near(rule, verdict):
+    if verdict.verdict == "exceeds" or is_near:
         memory.warned_ms = max(memory.warned_ms, until_ms)
 
 

@@ -66,6 +66,8 @@ class _Gauge:
             length_ms = max(self.edges_ms[period + 1] - self.edges_ms[period], 1)
             share = (item.end_ms - item.start_ms) / length_ms * float(site.periods.weights[period])
         level_db = self._sum(item.report, level_db, share)
+        if self.edges_ms and item.start_ms < self.edges_ms[2]:  # Held on, it meets the penalties.
+            level_db += 10 * math.log10(site.periods.weights.sum())
         instrument = item.report.instrument
         bar_db = (instrument.minus_db if instrument else DEFAULT_INSTRUMENT_DB[1]) - _SLACK_DB
         if self.worst_db is not None:
@@ -116,7 +118,7 @@ class Forecast:
             going = [e for e in episodes if (e.kind, e.subject, e.end_s) == ("exceedance", name, None)]
             gauge.worst_db = going[0].level_db if going else None
             gauge.warned_ms = assessment.memory.rules[name].warned_ms
-            for window, verdict, _ in reversed(assessment.findings.get(name, ())):
+            for window, verdict, *_ in reversed(assessment.findings.get(name, ())):
                 if window.rule == gauge.rule and window.from_ms < assessment.heard_ms:
                     gauge.move(site, window)
                     level_db = -math.inf if verdict.value is None else verdict.value

@@ -14,20 +14,9 @@ from noisepost_server.indicators.record import Record
 from noisepost_server.indicators.rolling import rows_of
 from noisepost_server.indicators.rollup import merge
 from noisepost_server.model.figure import Figure
-from noisepost_server.model.rule import PERIOD_FIGURES, Rule
+from noisepost_server.model.rule import PERIOD_FIGURES
 from noisepost_server.model.terminal import Outlook, RuleState
 from noisepost_server.model.verdict import Judged, WindowVerdict
-
-
-def is_near(rule: Rule, verdict: WindowVerdict) -> bool:
-    """Whether the level so far, held on, comes within `warn_db` of the limit.
-
-    An Lden has no level until each of its periods has one; until then, its budget counts.
-    """
-    margin_db = rule.warn_db or 0.0
-    if verdict.value is None:
-        return (verdict.budget_used or 0) >= 10 ** (-margin_db / 10)
-    return verdict.value >= rule.limit_db - margin_db
 
 
 def rule_states(assessment: Assessment, before: list[RuleState]) -> list[RuleState]:
@@ -37,7 +26,7 @@ def rule_states(assessment: Assessment, before: list[RuleState]) -> list[RuleSta
     for name in dict.fromkeys(rule.name for rule in site.rules):
         findings = assessment.findings.get(name, [])
         last = None if name in assessment.renewed else known.get(name)
-        for window, verdict, _ in findings:
+        for window, verdict, *_ in findings:
             is_later = verdict.start >= last.start if last else verdict.measured_s or verdict.left_out_s
             if not verdict.running and window.from_ms < assessment.heard_ms and is_later:
                 last = verdict
@@ -64,7 +53,7 @@ def _outlook(finding: Finding) -> Outlook:
         return "exceeds"
     if not finding.verdict.measured_s:
         return "unmeasured"
-    return "at_risk" if is_near(finding.window.rule, finding.verdict) else "on_course"
+    return "at_risk" if finding.is_near else "on_course"
 
 
 def period_verdicts(

@@ -9,8 +9,9 @@ import sqlalchemy as sa
 
 from noisepost_server.config import Site
 from noisepost_server.indicators.clock import period_edges_ms
-from noisepost_server.indicators.record import Record
-from noisepost_server.indicators.rolling import instrument_db
+from noisepost_server.indicators.record import Record, Segment
+from noisepost_server.indicators.rolling import instrument_db, totals_of
+from noisepost_server.indicators.rollup import Column
 from noisepost_server.model.rule import Rule
 from noisepost_server.model.verdict import WindowVerdict
 from noisepost_server.store.schema import DAY_MS
@@ -29,6 +30,8 @@ class Finding(NamedTuple):
     window: Window
     verdict: WindowVerdict
     is_news: bool
+    is_near: bool
+    """Whether the level so far, held on, comes within `warn_db` of the limit."""
 
 
 def findings(
@@ -54,9 +57,8 @@ def findings(
                 continue
             breaks_ms = period_edges_ms(site, window.day)[1:-1] if rule.figure == "Lden" else []
             segment = record.segment(window.from_ms, window.to_ms, breaks_ms, coarse=False)
-            finding = Finding(
-                window, verdict_of(site, window, segment, record.excluded, now_s), is_news(window)
-            )
+            verdict = verdict_of(site, window, segment, record.excluded, now_s)
+            finding = Finding(window, verdict, is_news(window), _is_near(rule, verdict, segment))
             if finding.verdict.verdict == "exceeds" and finding.is_news:
                 states[rule] = "open"
             elif is_first:
@@ -64,6 +66,19 @@ def findings(
             elif finding.verdict.verdict == "complies":
                 states[rule] = "closed"
             yield finding
+
+
+def _is_near(rule: Rule, verdict: WindowVerdict, segment: Segment) -> bool:
+    """An Lden has no level until each period has one. Until then its LAeq is held on, with the penalties."""
+    margin_db = rule.warn_db or 0.0
+    if verdict.value is not None:
+        return verdict.value >= rule.limit_db - margin_db
+    share = verdict.budget_used or 0.0
+    if share and verdict.allowed_db is not None:
+        totals = totals_of(segment.parts)
+        exposure = totals[Column.ENERGY] / totals[Column.MEASURED_S]
+        share += (1 - share) * exposure / 10 ** (verdict.allowed_db / 10)
+    return share >= 10 ** (-margin_db / 10)
 
 
 def _may_matter(record: Record, window: Window, state: _State) -> bool:
