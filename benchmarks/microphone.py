@@ -11,7 +11,7 @@ from noisepost.flags import Flag
 from noisepost.meter import frames_of_rows
 from noisepost.reports.fall import FallWatch
 from noisepost.reports.signal_watch import SignalWatch
-from noisepost.reports.stuck import flag_stuck, stuck_steps
+from noisepost.reports.stuck import flag_stuck
 from tests.support import faults, learning
 from tests.support.signals import EIGHT, rows
 
@@ -44,22 +44,27 @@ def nights(rate_hz):
     print_head("Minutes flagged in eight hours of a sound microphone", "Night", *VIEWS)
     for name, sound in faults.NIGHTS.items():
         frames = faults.heard((sound, 480), rate_hz=rate_hz)
-        print_row(name, *(f"{len(list(alarms(view(frames)))) / 2:g}" for view in VIEWS.values()))
+        print_row(
+            name,
+            *(
+                f"{flagged_s([own := view(frames)], float(np.median(own.duration_s))) / 60:.0f}"
+                for view in VIEWS.values()
+            ),
+        )
 
 
-def watched_min(levels_db, step_s=1):
-    """The minutes of a log that the watch flags. The range rules are not asked."""
-    return sum(one.end_s - one.start_s for one in SignalWatch().add(rows(levels_db, step_s), step_s)) / 60
+def flagged_min(levels_db, step_s=1):
+    """The minutes of a log that are flagged, by the watch or by the ranges."""
+    return flagged_s([rows(levels_db, step_s)], step_s) / 60
 
 
 def logs(seeds=12, levels_db=(25, 30, 36, 42, 55)):
-    columns = (f"Watch, {level_db} dB" for level_db in levels_db)
+    columns = (f"At {level_db} dB" for level_db in levels_db)
     title = f"Logs of 1 s rows: nights flagged out of {seeds}, and their mean minutes"
-    print_head(title, "Night", *columns, "Range rules")
+    print_head(title, "Night", *columns)
     for name, sound in faults.PLANTS.items():
         nights_db = [faults.log_of((sound, 480), seed=seed, gain_db=seed / seeds) for seed in range(seeds)]
-        minutes = [[watched_min(night + level_db - 40) for night in nights_db] for level_db in levels_db]
-        minutes.append([stuck_steps(night, 1).sum() / 60 for night in nights_db])
+        minutes = [[flagged_min(night + level_db - 40) for night in nights_db] for level_db in levels_db]
         counts = np.count_nonzero(minutes, axis=1)
         print_row(
             name, *(f"{n}, {sum(m) / n:.0f}" if n else "0" for n, m in zip(counts, minutes, strict=True))

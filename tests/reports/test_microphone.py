@@ -54,6 +54,7 @@ def test_in_a_file_a_fault_is_flagged_from_its_start(size):
 def test_a_steady_source_among_other_sounds_is_no_fault(name):
     frames = faults.heard((faults.NIGHTS[name], 70), rate_hz=8000)
     assert not list(microphone.alarms(frames)) and not list(microphone.alarms(faults.without_bands(frames)))
+    assert microphone.flagged_s([frames], 0.125) == 0
 
 
 @pytest.mark.parametrize("step_s", [1, 5, 60])
@@ -83,13 +84,13 @@ def plant_db(name, seed):
 
 @pytest.mark.parametrize("level_db", [-60, 35, 42, 60])
 @pytest.mark.parametrize("name", list(faults.PLANTS)[:3])
-def test_the_watch_passes_a_log_of_a_plant_at_night(name, level_db):
-    assert [microphone.watched_min(plant_db(name, seed) + level_db - 40) for seed in range(3)] == [0] * 3
+def test_a_log_of_a_plant_at_night_is_not_flagged(name, level_db):
+    assert [microphone.flagged_min(plant_db(name, seed) + level_db - 40) for seed in range(3)] == [0] * 3
 
 
-def test_the_watch_passes_a_fan_and_a_car_an_hour_in_long_rows():
+def test_a_fan_and_a_car_an_hour_in_long_rows_are_not_flagged():
     sound = [("fan", faults.steady(40)), ("car", faults.passing(50, 3600, 1))]
-    assert microphone.watched_min(faults.log_of((sound, 480), step_s=60), 60) == 0
+    assert microphone.flagged_min(faults.log_of((sound, 480), step_s=60), 60) == 0
 
 
 def test_a_car_vouches_for_a_fan_as_quiet_as_hiss_and_a_restart_keeps_that():

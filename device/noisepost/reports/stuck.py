@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from noisepost.flags import NOT_SOUND, Flag
 from noisepost.meter.frames import Floats, Frames
-from noisepost.reports.signal_watch import Fault, SignalWatch
+from noisepost.reports.signal_watch import SELF_NOISE_DB, Fault, SignalWatch
 
 FROZEN_DB = 0.05
 FLAT_DB = 0.5
 HISS_DB = 1.0
 """A dead microphone's self-noise scatters this much in thousands of short levels."""
+STEADY_DB = 0.3
+"""A fan, or a transformer with a town behind it, moves by more than this in an hour, but not by 1 dB."""
 _ROUNDING_DB = 1e-9
 
 
@@ -22,14 +24,17 @@ def stuck_steps(levels_db: Floats, step_s: float) -> NDArray[np.bool_]:
     """Which of the evenly stepped levels lie in a stretch that is too flat. NaN ends a stretch.
 
     That is within 0.05 dB for 10 minutes (for steps above a second: 600 steps, or 2 hours and 6 steps),
-    within 0.5 dB for 3 hours and 24 steps, or within 1 dB for an hour and 600 steps.
+    within 0.5 dB for 3 hours and 24 steps, or for an hour and 600 steps within 0.3 dB, which is 1 dB where
+    the level is as quiet as self-noise.
     """
     frozen = max(math.ceil(min(max(600 * step_s, 600), 7200) / step_s), 6)
     flat = max(math.ceil(3 * 3600 / step_s), 24)
+    quiet_db = np.where((levels_db > SELF_NOISE_DB[0]) & (levels_db <= SELF_NOISE_DB[1]), levels_db, np.nan)
     return (
         _within(levels_db, FROZEN_DB, frozen)
         | _within(levels_db, FLAT_DB, flat)
-        | _within(levels_db, HISS_DB, memory_steps(step_s))
+        | _within(levels_db, STEADY_DB, memory_steps(step_s))
+        | _within(quiet_db, HISS_DB, memory_steps(step_s))
     )
 
 
