@@ -31,7 +31,7 @@ def test_init_writes_a_file_that_loads_as_it_is_and_with_every_setting_turned_on
         path.parent / "state",
     )
     text = re.sub(r"(?m)^#(?=\S)", "", path.read_text("utf-8"))
-    path.write_text(text.replace("response =", "#") if source == "ads1x15" else text, "utf-8")
+    path.write_text(re.sub("(response|audio) =", "#", text) if source == "ads1x15" else text, "utf-8")
     assert load_config(path).mqtt.tls
 
 

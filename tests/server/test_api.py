@@ -122,7 +122,9 @@ def test_answers_match_the_openapi_description(api):
     api.http.post(f"/api/v1/terminals/{quote(ODD, safe='')}/notes", json=note)
     api.http.post("/api/v1/imports", data={"terminal": "old"}, files={"files": ("empty.csv", b"")})
     api.http.put("/api/v1/recipients/office", json={"addresses": ["json://127.0.0.1:9"]})
-    for path, item in ((path, item) for path, item in document["paths"].items() if "get" in item):
+    for path, item in document["paths"].items():
+        if "get" not in item or "/clip" in path:  # A clip takes a terminal: see tests/system/test_clips.py.
+            continue
         needed = [
             own for own in item["get"].get("parameters", []) if own["in"] == "query" and own["required"]
         ]

@@ -188,7 +188,7 @@ def test_distribution_spectrum_calendar_and_events_show_what_was_sent(page):
     assert "Prominent tone at 250 Hz" in text(page.locator("main"))
     assert text(page.locator('#calendar a[title^="2026-03-29"]')).startswith("29 ▲ 61.3")  # Its night.
     assert "1 event: 1 by day" in text(page.locator("#events"))
-    assert text(page.locator("#events tbody")) == "10 Mar 2026, 14:00:00 12s 88.8 95.5"
+    assert text(page.locator("#events tbody")) == "10 Mar 2026, 14:00:00 12s 88.8 95.5 Open"
 
 
 def test_seconds_of_an_uncalibrated_terminal_fill_the_chart_and_say_what_they_are(page):

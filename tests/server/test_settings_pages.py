@@ -47,7 +47,7 @@ def test_an_admin_adds_a_site_with_a_limit_and_moves_a_terminal_there(browser, a
         page.get_by_role("button", name="Send a test").click()
         page.get_by_text("The test message to office was sent").wait_for()
         assert len(mail.to("office")) == 1 and str(mail.port) not in page.content()
-        page.get_by_role("link", name="Sites", exact=True).click()
+        page.get_by_role("link", name="Settings", exact=True).click()
         submit(
             page,
             "Add a site",

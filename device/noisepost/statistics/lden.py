@@ -119,7 +119,7 @@ def _long_term(totals: DayTotals, weights: Floats, confidence: float) -> Indicat
     # What each day adds to the relative error of the result, and its share of the measured time.
     errors = ((exposure_s - means * measured_s) / measured_s.sum(axis=0) @ weights[own] / exposure)[used]
     shares = measured_s.sum(axis=1)[used] / measured_s.sum()
-    coverage = measured_s / length_s
+    coverage = np.divide(measured_s, length_s, out=np.zeros(length_s.shape), where=length_s > 0)
     doubt = _doubt_of_long_term(days, shares, coverage[used])
     if coverage.sum(axis=0).min() < 1.5:
         return _indicator(exposure, math.nan, math.nan, doubt, *times)

@@ -49,8 +49,8 @@ def _file(media_type: str) -> dict[str, Any]:
 def list_labels(
     parts: Served,
     site: KnownSite,
-    first: Annotated[date, Query(description="The first date, on the site's clock")],
-    last: Annotated[date, Query(description="The last date, which is included")],
+    first: Annotated[date, Query(description="The first date, on the site's clock", examples=["2026-03-01"])],
+    last: Annotated[date, Query(description="The last date, which is included", examples=["2026-03-31"])],
 ) -> Response:
     """The number of events of each label, and their share of the sound exposure; 366 dates at most."""
     return answer(events.shares(parts, site, first, last))
