@@ -23,6 +23,7 @@ MAX_PARTS = 300_000
 """Keys, values and tables in one file."""
 MAX_KEY_PARTS = 16
 MAX_DIGITS = 100
+_LISTED_PER_ROOM = 5000
 
 _TEXTS = re.compile(
     r"""#[^\n]*|"{3}(?:[^\\"]|\\.|"(?!""))*+(?:"{3,5})?|'{3}(?:[^']|'(?!''))*+(?:'{3,5})?"""
@@ -63,10 +64,11 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """
 
 
-def load(path: Path, schema: type[T]) -> T:
+def load(path: Path, schema: type[T], *, listing: str | None = None) -> T:
     """Read `path` into `schema`. Fields of type `Path` are taken relative to the file.
 
-    A `ValueError` from a section's `__post_init__` comes out with the file and the table named.
+    A `ValueError` from a section's `__post_init__` comes out with the file and the table named. The limits on
+    the file's size grow with its number of tables of the name `listing`, such as a large city's sites.
     """
 
     def resolve(kind: type, value: Any) -> Path:
@@ -76,8 +78,8 @@ def load(path: Path, schema: type[T]) -> T:
             raise ValueError(f"a backslash has turned into a control character; {_BACKSLASHES}")
         return path.absolute().parent / Path(value).expanduser()
 
-    text = read_text(path, MAX_TOML_BYTES)
-    _check_limits(path, text)
+    text = read_text(path, MAX_BYTES if listing else MAX_TOML_BYTES)
+    _check_limits(path, text, text.count(f"[[{listing}]]") if listing else 0)
     try:
         document = tomllib.loads(text)
         return msgspec.convert(document, schema, dec_hook=resolve)
@@ -108,15 +110,18 @@ def read_text(path: Path, most_bytes: int = MAX_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _check_limits(path: Path, text: str) -> None:
+def _check_limits(path: Path, text: str, listed: int) -> None:
     """Before parsing, whose time and memory grow with the square of a key's parts."""
+    room = 1 + listed // _LISTED_PER_ROOM
+    if len(text) > room * MAX_TOML_BYTES:
+        raise InputError(f"{path} is over {room * MAX_TOML_BYTES >> 20} MB, too large to be a settings file")
     bare = _TEXTS.sub(lambda match: "x" + "\n" * match[0].count("\n"), text)
     for pattern, complaint in _LIMITS.items():
         if match := re.search(pattern, bare):
             line = bare.count("\n", 0, match.start()) + 1
             raise InputError(f"{path}, line {line}: {complaint}, which no setting has; shorten it")
-    if sum(map(bare.count, "=,.[")) > MAX_PARTS:
-        raise InputError(f"{path} has over {MAX_PARTS} keys and values, too many for a settings file")
+    if sum(map(bare.count, "=,.[")) > room * MAX_PARTS:
+        raise InputError(f"{path} has over {room * MAX_PARTS} keys and values, too many for a settings file")
 
 
 def _syntax_hint(text: str, message: str) -> str:

@@ -167,3 +167,11 @@ def test_a_changed_file_is_taken_up_and_a_bad_one_leaves_the_old_in_force(tmp_pa
         path.write_text("public = true\nshare = true\n" + RULE + 'figure = "Lnight"')
         wait_for(lambda: "restart the server to take up the changed share" in log.read_text(), "the advice")
         assert limits() == [55] and server.http.get("/api/v1/quarantine").status_code == 403
+
+
+def test_the_file_of_a_very_large_city_opens_but_as_many_other_keys_are_refused(tmp_path):
+    site = "[[site]]\nterminal = 't{}'\nlatitude = 52.4\nlongitude = 13.1\n"
+    site += "limits = {{ Lday = 65.0, Levening = 60.0, Lnight = 55.0, Lden = 65.0 }}\n"
+    assert len(sites_of(tmp_path, "".join(map(site.format, range(16_000)))).written) == 16_000
+    with pytest.raises(InputError, match="over 300000 keys"):
+        sites_of(tmp_path, "a = 1\n" * 300_001)

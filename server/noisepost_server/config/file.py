@@ -113,9 +113,9 @@ class Config(Section, frozen=True, kw_only=True):
 
 def load_config(path: Path) -> Config:
     """Read the file. Paths in it are relative to it."""
-    if (version := settings.load(path, _Versioned).version) > VERSION:
+    if (version := settings.load(path, _Versioned, listing="site").version) > VERSION:
         raise InputError(f"{path} is of version {version}, from a later release; upgrade noisepost")
-    config = settings.load(path, Config)
+    config = settings.load(path, Config, listing="site")
     if "://" not in config.db:
         return msgspec.structs.replace(config, db=str(path.absolute().parent / Path(config.db).expanduser()))
     return config
