@@ -228,7 +228,9 @@ class Recorder:
             taken_s = max((end for _, end in spans if end <= free_s), default=-math.inf)
             if self._cursor_s is None or not taken_s <= self._cursor_s <= free_s:
                 self.finish()
-                self._reporter = self._new_reporter(taken_s)
+                # The interval may yet be made longer, and would then reach back to earlier reports.
+                last_s = self.outbox.last_end_s or -math.inf
+                self._reporter = self._new_reporter(max(taken_s, last_s) if last_s <= free_s else taken_s)
                 self._cursor_s = self._described = None
                 self._batch_until_s = -math.inf
             self._free_from_s = taken_s
