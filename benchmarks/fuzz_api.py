@@ -36,6 +36,8 @@ values = ["2026-03-01/2026-03-15", "2026-03-15/2026-03-29", "1900-01-01/2200-01-
 "body.start" = { dictionary = "times", probability = 0.8 }
 "body.end" = { dictionary = "times", probability = 0.8 }
 """
+REVOKING = "/api/v1/users/{name}"
+"""It goes last, as the fuzzer finds its own name and revokes its key."""
 RULES = [{"figure": "LAeq", "limit": 55, "each": "15m"}, {"figure": "L90", "limit": 45, "hours": "22-06"}]
 
 
@@ -53,8 +55,9 @@ def main(examples: str = "100", kind: str = "sqlite") -> int:
         command += ["--max-examples", examples, "--request-timeout", "60", "--continue-on-failure"]
         command += ["--generation-with-security-parameters", "false"]
         # A recipient makes the server call out, and no invented address may be called.
-        command += ["--exclude-path", "/api/v1/recipients/{name}"]
-        return subprocess.run(command, cwd=folder, check=False).returncode
+        most = ["--exclude-path", "/api/v1/recipients/{name}", "--exclude-path", REVOKING]
+        runs = ([*command, *most], [*command, "--include-path", REVOKING])
+        return max([subprocess.run(own, cwd=folder, check=False).returncode for own in runs])
 
 
 if __name__ == "__main__":

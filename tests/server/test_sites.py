@@ -102,6 +102,7 @@ def test_a_moved_terminal_leaves_its_past_behind_and_a_swapped_one_continues_the
         api.take(*(report(seq) for seq in range(1, 7)), *(report(seq, terminal="oak") for seq in (5, 6)))
         api.http.headers.update(bearer(key_for(api, "admin", "ada")))
         assert api.http.put("/api/v1/sites/school/definition", json={"name": "School"}).status_code == 200
+        assert api.get("/api/v1/sites/school")["latest"] is None
         for terminal, start in (("elm", moved), ("oak", swapped)):
             answer = api.http.post(
                 "/api/v1/sites/school/deployments", json={"terminal": terminal, "from": start}
@@ -117,6 +118,9 @@ def test_a_moved_terminal_leaves_its_past_behind_and_a_swapped_one_continues_the
             *(("elm", 3), ("elm", 4), ("oak", 5), ("oak", 6))
         ]
         assert len(api.items("sites/elm/reports")) == 2 and len(api.reports("elm")) == 6
+        left, school = (api.get(f"/api/v1/sites/{site}") for site in ("elm", "school"))
+        assert (left["id"], left["deployed"], left["latest"]) == ("elm", False, None)
+        assert (school["id"], school["terminal"], school["latest"]["seq"]) == ("school", "oak", 6)
         assert api.http.put("/api/v1/retired/elm").status_code == 204
         assert [own["author"] for own in api.items("audit") if own["subject"] == "site school"] == ["ada"] * 3
         back_up(api.server.database, tmp_path / "backup.db")

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from noisepost_server.api.context import After, Before, KnownSite, Limit, Page, answer, page
 from noisepost_server.api.openapi import gives
-from noisepost_server.fleet.overview import fleet
+from noisepost_server.fleet.overview import fleet, overviews
 from noisepost_server.model.alert import Alert
 from noisepost_server.model.names import is_terminal
 from noisepost_server.model.quarantine import Quarantined
@@ -30,8 +30,8 @@ def list_terminals(request: Request, parts: Served, limit: Limit, after: After =
 
 @record_router.get("", **gives(Terminal))
 def get_terminal(parts: Served, site: KnownSite) -> Response:
-    """One terminal, as in the fleet."""
-    return answer(fleet(parts.database, parts.sites, ledger.named(site.terminal), time.time())[0])
+    """One terminal, as in the fleet; or a site, with the terminal that stands there now."""
+    return answer(overviews(parts.database, parts.sites, [site], time.time())[0])
 
 
 @router.get("/alerts", **gives(Page[Alert]))

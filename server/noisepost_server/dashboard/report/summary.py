@@ -172,7 +172,7 @@ def _exclusions(chapters: Sequence[Chapter]) -> Iterator[str]:
     for own in having[:_NAMED]:
         before_db = own.unexcluded.Lden.value if own.unexcluded and own.unexcluded.Lden else None
         told = (
-            f"At {own.site.name}, {format_duration(round(own.excluded_s))} was left out of the figures, "
+            f"At {own.site.name}, {format_duration(round(own.excluded_s)).replace('m', ' min')} was left out of the figures, "
             f"in {_counted(len(own.exclusions), 'exclusion')}"
         )
         if before_db is None:
