@@ -171,8 +171,9 @@ def _exclusions(chapters: Sequence[Chapter]) -> Iterator[str]:
     having = [own for own in chapters if own.exclusions]
     for own in having[:_NAMED]:
         before_db = own.unexcluded.Lden.value if own.unexcluded and own.unexcluded.Lden else None
+        length = format_duration(round(own.excluded_s)).replace("m", " min")  # A layman reads metres.
         told = (
-            f"At {own.site.name}, {format_duration(round(own.excluded_s)).replace('m', ' min')} was left out of the figures, "
+            f"At {own.site.name}, {length} was left out of the figures, "
             f"in {_counted(len(own.exclusions), 'exclusion')}"
         )
         if before_db is None:
