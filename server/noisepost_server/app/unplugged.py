@@ -1,8 +1,8 @@
 """What stands in for ingest in a server that has no broker."""
 
 import logging
+import math
 import threading
-import time
 from collections.abc import Mapping
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -18,6 +18,7 @@ class Unplugged:
 
     def __init__(self, maintenance: Maintenance) -> None:
         self._maintenance, self.stop = maintenance, threading.Event()
+        maintenance.listening_since_s = math.inf
         self.problem: str | None = None
         self.counts: Mapping[str, int] = {}
 
@@ -25,7 +26,6 @@ class Unplugged:
         """Until `stop` is set."""
         wait_s = 0.0
         while not self.stop.wait(wait_s):
-            self._maintenance.listening_since_s = time.time()
             try:
                 wait_s, self.problem = 0.0 if self._maintenance.step() else 0.1, None
             except SQLAlchemyError as error:
