@@ -14,10 +14,10 @@ from noisepost_server.model.site import Site, Stretch
 from noisepost_server.store import duplicates, extracts, notes
 from noisepost_server.store.extracts import Detail, Key, Stored
 from noisepost_server.store.intake import LONGEST_MS
+from noisepost_server.store.ledger import IMPORT
 from noisepost_server.store.measure import QUARTER_MS
 
 _DUPLICATE = "duplicate_name"
-_IMPORTED = "import-"
 """How the stream of an imported log begins."""
 _NOT_THE_SITE = frozenset(
     {"calibrating", "clock_unsynced", "implausible", "microphone", "no_signal", "rain", "stuck", "wind"}
@@ -203,7 +203,7 @@ def exclusions(connection: sa.Connection, site: Site, from_ms: int, to_ms: int) 
 
 
 def _is_imported(stored: Stored) -> bool:
-    return stored.key.stream.startswith(_IMPORTED)
+    return stored.key.stream.startswith(IMPORT)
 
 
 def _has_sound(stored: Stored) -> bool:
