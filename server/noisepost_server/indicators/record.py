@@ -18,7 +18,6 @@ from noisepost_server.store.ledger import IMPORT
 from noisepost_server.store.measure import QUARTER_MS
 
 _DUPLICATE = "duplicate_name"
-"""How the stream of an imported log begins."""
 _NOT_THE_SITE = frozenset(
     {"calibrating", "clock_unsynced", "implausible", "microphone", "no_signal", "rain", "stuck", "wind"}
     | {"excluded", "overlap", "uncalibrated"}
